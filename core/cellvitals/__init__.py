@@ -1,0 +1,1 @@
+"""A battery state-of-health gauge that allocates nothing after start-up."""

@@ -1,0 +1,1 @@
+"""Sensors, the 1 Hz loop, saved state and telemetry for a MicroPython board."""

@@ -1,0 +1,1 @@
+"""The command line, calibration, reports, build and deploy, and the benchmarks."""

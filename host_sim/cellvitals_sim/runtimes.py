@@ -17,22 +17,15 @@ _WASM_ROOT = "/work"  # where wasm_child mounts the folder
 _WASM_ARTIFACT = "artifacts/micropython-wasi.wasm"
 
 _LAUNCHER_FRAME = re.compile(r'  File "<stdin>".*\n')
+# The launcher's own frame must stay small enough for the C stack: see run_wasm32. So it catches nothing.
+_TRACEBACK_START = "Traceback (most recent call last):\n"
 _LAUNCHER = """\
 import gc, sys, time
 ROOT = {root!r}
 sys.path[:] = [ROOT + "/lib", ".frozen"]
-def _fail(error):
-    sys.print_exception(error, sys.stderr)  # some builds would print it to stdout
-    sys.exit(1)
-try:
-    _script = compile(open(ROOT + "/" + {name!r}).read(), "<script>", "exec")
-except SyntaxError as error:
-    _fail(error)
+_script = compile(open(ROOT + "/" + {name!r}).read(), "<script>", "exec")
 {setup}
-try:
-    exec(_script)
-except Exception as error:
-    _fail(error)
+exec(_script)
 """
 # The wasm collector would free the script's own frame if that is big enough to lie on the heap. So fill
 # every hole, which puts the frame within the next few 16-byte blocks, and keep pointers to those.
@@ -190,13 +183,17 @@ def _stream(
             errors="replace",
         ) as guest:
             assert guest.stdout is not None
+            printed = ""
             try:
                 for line in guest.stdout:
+                    if line.endswith(_TRACEBACK_START):  # some builds print it to stdout
+                        printed = _TRACEBACK_START + guest.stdout.read()
+                        break
                     yield line.rstrip("\n")
                 guest.wait()
             finally:
                 guest.kill()
-        if guest.returncode:
+        if guest.returncode or printed:
             errors.seek(0)
-            traceback = _LAUNCHER_FRAME.sub("", errors.read().decode(errors="replace")).strip()
+            traceback = _LAUNCHER_FRAME.sub("", printed + errors.read().decode(errors="replace")).strip()
             raise GuestError(traceback or f"MicroPython ended with status {guest.returncode}")

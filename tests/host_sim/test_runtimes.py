@@ -91,10 +91,11 @@ def cost(n):
     a = 1
     before = fuel()
     for i in range(n):
-        a = (a * 3 + i) >> 2
+        a ^= 1
     return fuel_between(before, fuel())
-cost(1)
+a = b = c = cost(1)  # a new global would grow the dict of globals
 micropython.heap_lock()
+a = cost(1)  # warms the interpreter's look-up cache
 a = cost(100)
 b = cost(200)
 c = cost(300)

@@ -1,0 +1,62 @@
+"""What the loop asks of a sensor, and the current scaling that the drivers share."""
+
+from array import array
+
+from .compat import const
+
+_LARGEST_UA = const(1_000_000_000)  # leaves room for the offset below 2**30, the end of the small ints
+_LARGEST_OFFSET_UA = const(10_000_000)
+_HALF_BITS = const(10)  # a 19-bit reading times 10 bits of the scale is still a small int
+_HALF_MASK = const(0x3FF)
+_ROUNDING = const(0x200)
+
+
+class Sensor:
+    """The attributes that the loop reads after each `read()`. Any object that has them will do."""
+
+    def __init__(self, cells: int = 1) -> None:
+        self.current_ua = 0  # charge is positive
+        self.voltages_uv = array("i", [0] * cells)
+        self.temperature_mc: int | None = None
+        self.balancing = 0  # bit n is set while cell n is being bled
+        self.fault: str | None = None  # why `read` last returned False
+
+    def read(self) -> bool:
+        """Refresh the attributes. Return False, or raise OSError, if there is no sample to trust."""
+        raise NotImplementedError
+
+    def refuse(self, fault: str) -> bool:
+        self.fault = fault
+        return False
+
+
+class Shunt:
+    """Turns a two's complement reading of up to 20 bits into microamperes, to within 1 µA."""
+
+    def __init__(self, step_pv: int, bits: int, shunt_uohm: int, polarity: int, offset_ua: int) -> None:
+        if not isinstance(shunt_uohm, int) or shunt_uohm <= 0:
+            raise ValueError("shunt_uohm must be a positive int")
+        if not isinstance(polarity, int) or abs(polarity) != 1:
+            raise ValueError("polarity must be 1 or -1")
+        if not isinstance(offset_ua, int) or abs(offset_ua) > _LARGEST_OFFSET_UA:
+            raise ValueError("offset_ua must be an int within 10 A")
+        # Picovolts over micro-ohms are microamperes. The step is kept with 20 bits of fraction.
+        step = ((step_pv << 2 * _HALF_BITS) + shunt_uohm // 2) // shunt_uohm
+        self._whole_ua = step >> 2 * _HALF_BITS
+        self._upper = step >> _HALF_BITS & _HALF_MASK
+        self._lower = step & _HALF_MASK
+        self._sign_bit = 1 << bits - 1
+        self._clipped = min(self._sign_bit - 1, _LARGEST_UA * shunt_uohm // step_pv)
+        self._polarity = polarity
+        self._offset_ua = offset_ua
+
+    def current_ua(self, code: int) -> int | None:
+        """None at full scale, where the true current is unknown, and beyond 1000 A."""
+        sign = self._polarity
+        if code >= self._sign_bit:
+            code = 2 * self._sign_bit - code
+            sign = -sign
+        if code >= self._clipped:
+            return None
+        fraction = code * self._upper + (code * self._lower >> _HALF_BITS)
+        return sign * (code * self._whole_ua + (fraction + _ROUNDING >> _HALF_BITS)) - self._offset_ua

@@ -26,6 +26,7 @@ def add_reader_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--temperature-column", metavar="COLUMN", help="or 'none'")
     add("--state-column", metavar="COLUMN", help="the column that says charge or discharge, or 'none'")
+    add("--where", metavar="COLUMN=VALUE", help="keep one battery's rows, in a log of several")
     add("--time-unit", metavar="UNIT", help="us, ms, s, min, h or d")
     add("--current-unit", metavar="UNIT", help="A, mA or uA")
     add("--voltage-unit", metavar="UNIT", help="V, mV or uV")

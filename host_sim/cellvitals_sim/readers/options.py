@@ -2,6 +2,13 @@
 
 from dataclasses import dataclass
 
+from ..errors import InputError
+from . import units
+
+CHARGE_POSITIVE = "charge-positive"
+DISCHARGE_POSITIVE = "discharge-positive"
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
 
 @dataclass(frozen=True)
 class ReadOptions:
@@ -9,14 +16,15 @@ class ReadOptions:
 
     time_column: str | None = None
     current_column: str | None = None
-    voltage_columns: tuple[str, ...] = ()  # several make a pack
+    voltage_columns: tuple[str, ...] = ()  # several, or a pattern such as "Cell*", make a pack
     temperature_column: str | None = None  # "none" reads no temperature
     state_column: str | None = None  # "none" reads no state
+    where: str | None = None  # "COLUMN=VALUE" keeps one battery's rows of several
     time_unit: str | None = None
     current_unit: str | None = None
     voltage_unit: str | None = None
     temperature_unit: str | None = None
-    sign: str | None = None  # "charge-positive" or "discharge-positive"
+    sign: str | None = None  # the log's own: "charge-positive" or "discharge-positive"
     encoding: str | None = None
     separator: str | None = None
     decimal: str | None = None
@@ -24,4 +32,40 @@ class ReadOptions:
     date_order: str | None = None  # "dmy", "mdy" or "ymd"
     header_line: int | None = None  # from 1; 0 when the file has no header
     series_cells: int = 1  # divides a pack's voltage down to the mean cell's
-    pack_voltage: bool = False  # read the pack's column although each cell has its own
+    pack_voltage: bool = False  # read the pack's voltage although each cell has its own column
+
+    def __post_init__(self) -> None:
+        if isinstance(self.voltage_columns, str):
+            object.__setattr__(self, "voltage_columns", (self.voltage_columns,))
+        if self.separator is not None:
+            object.__setattr__(self, "separator", _SEPARATOR_NAMES.get(self.separator, self.separator))
+            usable = len(self.separator) == 1 and self.separator.isascii() and self.separator not in '\r\n"\0'
+            _require(usable, "separator", "one character, 'tab' or 'space'")
+        _require(self.sign in (None, CHARGE_POSITIVE, DISCHARGE_POSITIVE), "sign", "(dis)charge-positive")
+        _require(self.decimal in (None, ".", ","), "decimal", "'.' or ','")
+        _require(self.date_order in (None, "dmy", "mdy", "ymd"), "date-order", "dmy, mdy or ymd")
+        _require((self.header_line or 0) >= 0, "header-line", "0 or more")
+        _require(1 <= self.series_cells <= 1000, "series-cells", "between 1 and 1000")
+        _require(self.where is None or "=" in self.where, "where", "COLUMN=VALUE")
+        _require(self.encoding is None or _is_text_encoding(self.encoding), "encoding", "a known encoding")
+        for quantity in ("time", "current", "voltage", "temperature"):
+            known = getattr(self, f"{quantity}_unit") is None or self.unit(quantity) is not None
+            _require(known, f"{quantity}-unit", "one of " + ", ".join(units.symbols(quantity)))
+
+    def unit(self, quantity: str) -> units.Unit | None:
+        """The unit given for time, current, voltage or temperature."""
+        unit = units.parse(getattr(self, f"{quantity}_unit", None) or "")
+        return unit if unit and unit.quantity == quantity else None
+
+
+def _require(holds: bool, flag: str, expected: str) -> None:
+    if not holds:
+        raise InputError(f"--{flag} must be {expected}")
+
+
+def _is_text_encoding(name: str) -> bool:
+    try:
+        b"text".decode(name, "replace")
+    except (LookupError, ValueError):
+        return False
+    return True

@@ -1,0 +1,132 @@
+"""Open files or a DataFrame as one log."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..samples import Samples
+from .columns import judge_log_header
+from .joining import Placed, place, settle_date_order
+from .limits import MAX_DURATION_S
+from .log import Log, Summary, too_long
+from .long_format import long_columns, widened
+from .options import CHARGE_POSITIVE, DISCHARGE_POSITIVE, ReadOptions
+from .part import Part
+from .scan import scan_table
+from .sign import Evidence, decide
+from .sources import open_tables
+from .spool import Rows, Spool, take
+from .table import FrameTable, Remarks, Table
+
+_AUTOMATIC = ReadOptions()
+_TOPICS = ("layout", "numbers", "dates", "time", "current", "sign", "voltage", "temperature", "files")
+
+
+def open_log(paths: str | Path | Sequence[str | Path], options: ReadOptions = _AUTOMATIC) -> Log:
+    """One cell's or pack's files, in any order. All parsing, and so any InputError, happens here."""
+    given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    if not given:
+        raise InputError("no log was given")
+    files = list({os.path.abspath(path): path for path in given}.values())
+    judge = partial(judge_log_header, options=options)
+    more = f" and {len(files) - 1} more" if len(files) > 1 else ""
+    tables = (table for file in files for table in open_tables(file, options, judge))
+    return _assemble(Path(files[0]).name + more, tables, options)
+
+
+def log_from_frame(frame: pd.DataFrame, options: ReadOptions = _AUTOMATIC) -> Log:
+    """A DataFrame, with its columns, units and sign found as a file's are. The time may be its index."""
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"expected a pandas DataFrame, not {type(frame).__name__}")
+    if frame.index.dtype.kind in "mM" or any(frame.index.names):
+        names = [name or "time" for name in frame.index.names]
+        frame = pd.concat([frame.reset_index(drop=True), frame.index.to_frame(False, names)], axis=1)
+    return _assemble("DataFrame", [FrameTable(Remarks("DataFrame"), frame)], options)
+
+
+@np.errstate(all="ignore")  # wild readings overflow harmlessly on their way to being screened
+def _assemble(name: str, tables: Iterable[Table], options: ReadOptions) -> Log:
+    spool = Spool()
+    parts = []
+    for table in tables:
+        if columns := long_columns(table.labels):
+            table = widened(table, columns, options.decimal)
+        parts.append(Part(scan_table(table, options, spool), options))
+    _settle_signs(parts, options)
+    settle_date_order(parts)
+    notes: list[str] = []
+    placed = place(parts, notes)
+
+    def source() -> Iterator[Samples]:
+        for rows in _in_order(placed, report=False):
+            yield Samples(*(rows[key] for key in ("time", "current", "voltage", "temperature", "balancing")))
+
+    log = Log(name, parts[0].cells, _summarise(placed), source)
+    log.notes = sorted(_merged_notes([entry.part for entry in placed]) + notes, key=_topic)
+    log.set_aside = [entry for part in parts for entry in part.remarks.set_aside.values()]
+    return log
+
+
+def _settle_signs(parts: list[Part], options: ReadOptions) -> None:
+    """Files with one header come from one instrument, and so share a convention."""
+    siblings: dict[tuple[str, ...], list[Part]] = defaultdict(list)
+    for part in parts:
+        siblings[part.labels].append(part)
+    for group in siblings.values():
+        convention = decide(group[0].name, sum((part.evidence for part in group), Evidence()), options)
+        kind = CHARGE_POSITIVE if convention.factor > 0 else DISCHARGE_POSITIVE
+        for part in group:
+            part.convention = convention
+            part.remarks.note(f"sign: {'unsigned' if convention.by_state else kind}; {convention.why}")
+
+
+def _in_order(placed: list[Placed], report: bool) -> Iterator[Rows]:
+    """Every part's rows on the common axis, less those whose time has already gone by."""
+    latest = -np.inf
+    for part, shift_s, _ in placed:
+        for rows in part.rows():
+            time = rows["time"] = rows["time"] + shift_s
+            reached = np.maximum.accumulate(np.maximum(time, latest))
+            fresh = time >= reached - 1e-6  # shifting leaves rounding errors
+            rows["time"], latest = reached, float(reached[-1])
+            if report:
+                part.remarks.leave_out("repeats a time already read", rows["line"][~fresh])
+                if len(late := np.flatnonzero(~(time - placed[0].part.start_s <= MAX_DURATION_S))):
+                    raise too_long(f"{part.name}, line {rows['line'][late[0]]}")
+            if fresh.any():
+                yield rows if fresh.all() else take(rows, fresh)
+
+
+def _summarise(placed: list[Placed]) -> Summary:
+    count, end_s = 0, 0.0
+    low, high = np.full(2, np.inf), np.full(2, -np.inf)
+    for rows in _in_order(placed, report=True):
+        count, end_s = count + len(rows["time"]), float(rows["time"][-1])
+        voltage = rows["pack"] if "pack" in rows else rows["voltage"].ravel()
+        low = np.fmin(low, [rows["current"].min(), np.fmin.reduce(voltage)])
+        high = np.fmax(high, [rows["current"].max(), np.fmax.reduce(voltage)])
+    added_s = sum(entry.added_s + entry.part.added_s for entry in placed)
+    duration_s = end_s - placed[0].part.start_s - added_s
+    return Summary(count, *map(float, (duration_s, low[0], high[0], low[1], high[1])))
+
+
+def _merged_notes(parts: list[Part]) -> list[str]:
+    """A note that holds for every file is given once; others name their files."""
+    files: dict[str, list[str]] = defaultdict(list)
+    for part in parts:
+        for note in part.remarks.notes:
+            files[note].append(part.name)
+    return [
+        note if len(names) == len(parts) else f"{note} [{', '.join(names[:3])}{', ...' * (len(names) > 3)}]"
+        for note, names in files.items()
+    ]
+
+
+def _topic(note: str) -> int:
+    return _TOPICS.index(note.partition(":")[0])

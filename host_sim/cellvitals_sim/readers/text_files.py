@@ -1,0 +1,85 @@
+"""Open delimited text as a table: its encoding, its header and its separator."""
+
+import re
+
+from ..errors import InputError
+from .capture import board_labels, first_row_above_header
+from .decoding import likely_encodings
+from .delimited import TextTable, decode_lines
+from .header import COMPLETE, SEPARATORS, Judge, Layout, find_layout, headerless_layout
+from .limits import HEADER_WITHIN_BYTES, MAX_COLUMNS
+from .options import ReadOptions
+from .table import Remarks
+from .unpacking import Stream
+
+_CONTROL_CHARACTERS = re.compile(r"[\x01-\x08\x0e-\x19]")
+
+
+def open_text(stream: Stream, options: ReadOptions, judge: Judge) -> TextTable:
+    remarks = Remarks(stream.name)
+    head = stream.read(HEADER_WITHIN_BYTES)
+    readings = []
+    for encoding in [options.encoding] if options.encoding else likely_encodings(head):
+        text = "".join(decode_lines(remarks, head, None, encoding))
+        if not text.strip():
+            raise InputError(f"{stream.name}: the file is empty")
+        if len(_CONTROL_CHARACTERS.findall(text, 0, 65536)) > 20 + min(len(text), 65536) / 50:
+            raise InputError(
+                f"{stream.name}: a binary format that is not read; export it as CSV, text or xlsx"
+            )
+        lines = text.split("\n")
+        layout = find_layout(lines, options, judge) if options.header_line != 0 else None
+        readings.append((encoding, lines, layout))
+        if layout and layout.score >= COMPLETE and "".join(layout.labels).isascii():
+            break
+    # Among code pages, the right one is the one in which the most names make sense.
+    encoding, lines, layout = max(readings, key=lambda reading: reading[2].score if reading[2] else -1)
+    if not options.header_line and not (layout and layout.score >= COMPLETE):
+        layout = _without_header(remarks, lines, layout, options)
+    if layout is None:
+        raise InputError(
+            f"{stream.name}: found no table of numbers under a header in the first "
+            f"{HEADER_WITHIN_BYTES >> 20} MiB; check --separator, --header-line and --encoding"
+        )
+    _check(stream.name, layout)
+    if layout.header and (above := first_row_above_header(layout, lines)) is not None:
+        layout.first_row = max(above, 1)
+        remarks.leave_out("a capture's first line, which may lack its start", [1] if above == 0 else [])
+    separator = SEPARATORS.get(layout.separator, repr(layout.separator))
+    where = "no header" if layout.header is None else f"header on line {layout.header + 1}"
+    remarks.note(f"layout: {encoding} text, fields between {separator}, {where}")
+    table = TextTable(remarks, layout, decode_lines(remarks, head, stream, encoding), judge)
+    table.preamble = "\n".join(lines[: layout.header or 0])
+    return table
+
+
+def _without_header(
+    remarks: Remarks, lines: list[str], nearest: Layout | None, options: ReadOptions
+) -> Layout | None:
+    bare = headerless_layout(lines, options)
+    if bare and (labels := board_labels(bare)):
+        remarks.note("layout: the rows have the shape of the board's telemetry, so its column names are used")
+        bare.labels, bare.first_row = labels, 1
+        remarks.leave_out("a capture's first line, which may lack its start", [1])
+        return bare
+    if nearest and nearest.score and not nearest.rows and not bare:
+        return nearest
+    return (
+        nearest if nearest and nearest.rows and (not bare or nearest.width == bare.width) else bare or nearest
+    )
+
+
+def _check(name: str, layout: Layout) -> None:
+    place = f"{name}, line {(layout.header or 0) + 1}"
+    if max(len(layout.labels), layout.width) > MAX_COLUMNS:
+        raise InputError(f"{place}: more than {MAX_COLUMNS} columns")
+    if not layout.rows:
+        raise InputError(f"{place}: no rows of data under the header")
+    spilling = sum(any(map(str.strip, row[len(layout.labels) :])) for row in layout.rows)
+    has_points = any(re.fullmatch(r"\s*-?\d*\.\d+\s*", field) for row in layout.rows for field in row)
+    if layout.separator == "," and 2 * spilling > len(layout.rows) and not has_points:
+        raise InputError(
+            f"{place}: the header has {len(layout.labels)} fields but the rows have {layout.width}, as if "
+            "commas marked both decimals and fields; save it with semicolons or tabs, "
+            "or give --header-line 0 and the columns by number"
+        )

@@ -1,0 +1,91 @@
+"""Which voltage columns are handed on, and in what unit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..samples import Floats
+from . import units
+from .options import ReadOptions
+from .scan import Scan, stated_unit
+from .units import Unit
+
+_HIGHEST_PACK_V = 1500.0
+_HIGHEST_CELL_V = 20.0  # a 12 V block counts as one cell
+_LOWEST_V = 0.006
+_LIVE_CELL_V = 0.5
+
+
+@dataclass
+class VoltagePlan:
+    """Positions are among the scanned voltages: the main column, if any, and then the cells."""
+
+    scales: Floats
+    handed_on: list[int]
+    pack: int | None = None  # the pack's own column, when its cells are handed on
+    add_up: bool = False
+    series_cells: int = 1
+    counts_millivolts: bool = False  # although no label said so
+
+    def apply(self, written: Floats) -> Floats:
+        volts = written[:, self.handed_on] * self.scales[self.handed_on]
+        return (volts.sum(axis=1, keepdims=True) if self.add_up else volts) / self.series_cells
+
+
+def typical(values: Floats) -> float:
+    """The median of the readings that are there. A dead channel gives 0."""
+    present = values[np.isfinite(values) & (values != 0)]
+    return float(np.median(present)) if len(present) else 0.0
+
+
+def plan_voltages(scan: Scan, written: Floats, options: ReadOptions) -> VoltagePlan:
+    main, note = scan.columns.voltage, scan.table.remarks.note
+    indexes = ([] if main is None else [main]) + scan.columns.cells
+    levels = np.array([typical(column) for column in written.T])
+    cells = list(range(main is not None, len(indexes)))
+    chosen = [_unit(scan, indexes[0], levels[0], _HIGHEST_PACK_V, options)] if main is not None else []
+    chosen += [_unit(scan, indexes[n], typical(levels[cells]), _HIGHEST_CELL_V, options) for n in cells]
+    plan = VoltagePlan(np.array([unit.scale for unit, _ in chosen]), [0], series_cells=options.series_cells)
+    levels *= plan.scales
+    live = [n for n in cells if levels[n] > _LIVE_CELL_V]
+    in_series = round(min(levels[0] / typical(levels[live]), 1e6)) if live and main is not None else len(live)
+    whole = options.pack_voltage or options.series_cells > 1
+    main_is_dead = main is not None and levels[0] == 0 and bool(live)
+    # Beside a single cell's voltage, numbered voltages are auxiliary inputs and not a pack.
+    if main is None or main_is_dead or (len(live) > 1 and in_series > 1 and not whole):
+        # A BMS logs every slot it has, so trailing dead ones count only if the pack's voltage needs them.
+        count = max(cells.index(live[-1]) + 1 if live else 1, in_series)
+        wanted = cells if options.voltage_columns else cells[:count]
+        plan.handed_on = [n for n in wanted if np.isfinite(written[:, n]).any()] or wanted
+        plan.pack = None if main is None or main_is_dead else 0
+        plan.add_up = whole
+    first, last = plan.handed_on[0], plan.handed_on[-1]
+    unit, why = chosen[first]
+    plan.counts_millivolts = (
+        unit.symbol == "mV" and stated_unit(scan.table, indexes[first], "voltage") is None
+    )
+    which = scan.label(indexes[first])
+    if len(plan.handed_on) > 1:
+        which = f"{len(plan.handed_on)} cells, {which} to {scan.label(indexes[last])},"
+    note(f"voltage: {which} in {unit.symbol}, {why}")
+    if plan.pack is not None:
+        note(f"voltage: the pack's is {scan.label(indexes[0])}; --pack-voltage reads that instead")
+    if len(plan.handed_on) > 1 and (dead := [n for n in plan.handed_on if n not in live]):
+        note(f"voltage: no reading from {', '.join(scan.label(indexes[n]) for n in dead)}")
+    if plan.add_up:
+        note("voltage: the cells are added up to the pack's")
+    if options.series_cells > 1:
+        note(f"voltage: divided by {options.series_cells} cells in series")
+    return plan
+
+
+def _unit(scan: Scan, index: int, level: float, highest_v: float, options: ReadOptions) -> tuple[Unit, str]:
+    if given := options.unit("voltage"):
+        return given, "as given"
+    stated = stated_unit(scan.table, index, "voltage")
+    unit = stated or units.named("V")
+    if level and not _LOWEST_V < abs(level) * unit.scale <= highest_v:
+        for other in map(units.named, ("V", "mV", "uV")):
+            if _LIVE_CELL_V < abs(level) * other.scale <= highest_v:
+                return other, f"since no battery is at {level:.6g} {unit.symbol}"
+    return unit, "as labelled" if stated else "judged by its size"

@@ -15,8 +15,10 @@ from .options import ReadOptions
 from .scan import NumberReader, stated_unit
 from .sources import open_tables
 from .table import Table
+from .text_files import NoTableError
 from .time_columns import choose_time
 
+_NEEDS = "needs the columns 'Test Time / s' and 'Capacity / Ah'"
 _PACKING = re.compile(r"(?i)\.(gz|bz2|xz|zip)$")
 _TABLE_ENDINGS = (".capacity.csv", ".capacity.csv.gz", ".capacity.tsv", ".capacity.txt", ".capacity.xlsx")
 
@@ -38,7 +40,10 @@ def capacity_table_beside(log_path: str | Path) -> Path | None:
 def read_capacities(path: str | Path, date_order: str | None = None) -> tuple[Floats, Floats]:
     """(time in s, capacity in Ah), in time order. Rows without a capacity are skipped."""
     options = ReadOptions(date_order=date_order)
-    found = np.vstack([_read(table, options) for table in open_tables(path, options, _judge)])
+    try:
+        found = np.vstack([_read(table, options) for table in open_tables(path, options, _judge)])
+    except NoTableError as error:  # its advice names flags that apply to logs alone
+        raise InputError(f"{path}: {_NEEDS}, with numbers under them") from error
     if not len(found):
         raise InputError(f"{path}: no row has both a time and a capacity")
     found = found[np.argsort(found[:, 0], kind="stable")]
@@ -55,9 +60,7 @@ def _read(table: Table, options: ReadOptions) -> Floats:
     if table.labels == ["column 1", "column 2"]:
         table.labels = ["Test Time / s", "Capacity / Ah"]
     if _judge(table.labels) < COMPLETE:
-        raise InputError(
-            f"{table.name}: needs the columns 'Test Time / s' and 'Capacity / Ah', but has {listing(table)}"
-        )
+        raise InputError(f"{table.name}: {_NEEDS}, but has {listing(table)}")
     index = ranked(table, "capacity")[0]
     # Capacities are measured hours apart, so "12:34" can only be hours and minutes.
     has_colons = any(":" in cell for column in table.sample for cell in column)

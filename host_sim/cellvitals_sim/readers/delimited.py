@@ -13,7 +13,12 @@ import pandas as pd
 from ..errors import InputError
 from .header import COMPLETE, Judge, Layout, clean_labels, split_fields
 from .last_lines import is_cut_off, is_totals_row
-from .limits import HEADER_WITHIN_BYTES, MAX_LINE_CHARS, MAX_UNREADABLE_LINES_IN_A_ROW
+from .limits import (
+    HEADER_WITHIN_BYTES,
+    MAX_BLANK_LINES_IN_A_ROW,
+    MAX_LINE_CHARS,
+    MAX_UNREADABLE_LINES_IN_A_ROW,
+)
 from .names import squash, understand
 from .numerals import is_number
 from .table import Block, Remarks, Table
@@ -21,6 +26,7 @@ from .unpacking import Stream
 
 _GLUE = "\x1f"  # joins sifted fields; no text holds it
 _LAST_LINES = 24
+_TERMINAL_CODE = re.compile(r"\x1b\[[\d;?]*[A-Za-z]")
 _DIGIT = re.compile(r"\d")
 
 
@@ -36,6 +42,7 @@ def decode_lines(remarks: Remarks, head: bytes, stream: Stream | None, encoding:
             raise InputError(f"{remarks.file}: not {encoding} text; check --encoding") from error
         # Flash cards pad a file with zeros, and old DOS programs end it with Ctrl-Z.
         text = text.replace("\0", "").replace("\x1a", "").replace("\ufeff", "").replace(_GLUE, " ")
+        text = _TERMINAL_CODE.sub("", text) if "\x1b" in text else text
         for start in range(0, len(text) - MAX_LINE_CHARS // 2, MAX_LINE_CHARS // 2):
             end = text.find("\n", start)
             if (end if end >= 0 else len(text)) - text.rfind("\n", 0, start) - 1 > MAX_LINE_CHARS:
@@ -64,7 +71,7 @@ class TextTable(Table):
         }
         self._places: dict[int, int] = {}  # where each wanted column lies, should a later header move it
         self._header_seen = False
-        self._last_good_line = 0
+        self._last_good_line = self._unreadable = 0
 
     def blocks(self, numeric: list[int], textual: list[int], decimal: str | None) -> Iterator[Block]:
         self._places = {column: column for column in numeric + textual}
@@ -82,11 +89,11 @@ class TextTable(Table):
                 self._last_good_line = int(block.lines[-1])
                 yield block
             first, piece = first + piece.count("\n"), following
-            if first - self._last_good_line > MAX_UNREADABLE_LINES_IN_A_ROW:
-                raise InputError(
-                    f"{self.name}, line {self._last_good_line + 1}: "
-                    f"no data in the next {MAX_UNREADABLE_LINES_IN_A_ROW} lines"
-                )
+            if first - self._last_good_line > MAX_BLANK_LINES_IN_A_ROW:
+                raise self._no_data(MAX_BLANK_LINES_IN_A_ROW)
+
+    def _no_data(self, lines: int) -> InputError:
+        return InputError(f"{self.name}, line {self._last_good_line + 1}: no data in the next {lines} lines")
 
     def _without_last_lines(self, piece: str, first: int) -> str:
         """Blank a cut-off last line and any rows of totals, which would pass for data."""
@@ -118,26 +125,32 @@ class TextTable(Table):
             return None  # there is text among the numbers, perhaps another header
         follows_header = np.zeros(len(ends), bool)
         follows_header[0], self._header_seen = self._header_seen, False
+        self._unreadable = 0
         return Block(np.arange(len(ends)) + first, cells, follows_header)
 
     def _sifted(self, piece: str, first: int) -> Block | None:
         kept, numbers, follows_header = [], [], []
         for number, line in enumerate(piece.split("\n"), first):
-            if not line.strip(' \t,;|"') or (line[0] == "#" and not self._is_header(line, number)):
+            if not line.strip(' \t,;|"'):
+                continue
+            self._unreadable += 1
+            if self._unreadable > MAX_UNREADABLE_LINES_IN_A_ROW:
+                raise self._no_data(MAX_UNREADABLE_LINES_IN_A_ROW)
+            if line[0] == "#" and not self._is_header(line, number):
                 continue
             fields = split_fields(line, self._layout.separator)
             places = list(self._places.values())
             has_value = places[0] < len(fields) and _DIGIT.search(fields[places[0]])
             if (not has_value or fields[places[0]][0].isalpha()) and self._is_header(line, number):
                 continue
-            if fault := self._fault(fields, max(places)):
+            if fault := self._fault(fields, max(places)) if _DIGIT.search(line) else "not data":
                 self.remarks.leave_out(fault if has_value else "not data", [number])
                 continue
             fields += [""] * (max(places) + 1 - len(fields))
             kept.append(_GLUE.join([fields[place] for place in places]))
             numbers.append(number)
             follows_header.append(self._header_seen)
-            self._header_seen = False
+            self._header_seen, self._unreadable, self._last_good_line = False, 0, number
         if not kept:
             return None
         data = "\n".join([*kept, ""]).encode(errors="replace")
@@ -170,7 +183,7 @@ class TextTable(Table):
             ]
             if matches:
                 self._places[column] = column if column in matches else matches[0]
-            elif len(labels) != len(self.labels) or understand(labels[column]).unit:
+            elif len(labels) != len(self.labels) or not _same_unit(self.labels[column], labels[column]):
                 raise InputError(
                     f"{self.name}, line {number}: a second header lacks the column "
                     f"{self.labels[column]!r}; split the file there and give both parts"
@@ -196,6 +209,10 @@ class TextTable(Table):
 
 
 def _same_column(label: str, repeated: str) -> bool:
+    same_stem = understand(label).stem == understand(repeated).stem
+    return squash(label) == squash(repeated) or (same_stem and _same_unit(label, repeated))
+
+
+def _same_unit(label: str, repeated: str) -> bool:
     """A repeated header lacks the units that a row of their own gave the first one."""
-    own, other = understand(label), understand(repeated)
-    return squash(label) == squash(repeated) or (own.stem == other.stem and other.unit in (None, own.unit))
+    return understand(repeated).unit in (None, understand(label).unit)

@@ -31,7 +31,7 @@ _SPACE_SPLITTERS = {
     " ": re.compile(r"(?<![/\s])\s+(?![\s(\[/])"),  # keeps "Time (s)" and "Time / s" whole
     WIDE_SPACE: re.compile(r"\s{2,}|\t"),
 }
-_LOOK_AHEAD_LINES = 2000
+_LOOK_AHEAD_LINES = 400
 _MOST_CANDIDATES = 50
 
 
@@ -73,7 +73,9 @@ def find_layout(lines: list[str], options: ReadOptions, judge: Judge) -> Layout 
         score = judge(labels)
         if (best and best.rows and score <= best.score) or not (score or options.header_line):
             continue
-        found = _data_rows(lines, first_row, separator)
+        # Under a complete header, a sensor may take a while to give its first values.
+        patient = score >= COMPLETE and not (best and best.score >= score)
+        found = _data_rows(lines, first_row, separator, len(lines) if patient else _LOOK_AHEAD_LINES)
         layout = Layout(separator, labels, index, first_row, list(found.values()), score)
         if separator in _SPACE_SPLITTERS and layout.width != len(labels):
             continue
@@ -134,13 +136,15 @@ def _candidates(
 
 def _is_data(fields: list[str], share: float = 0.0) -> bool:
     values = (field.strip() for field in fields[:64])
-    found = sum(is_number(value) or (":" in value and form_of([value]) is not None) for value in values)
+    found = sum(is_number(value) or (len(value) > 3 and form_of([value]) is not None) for value in values)
     return found >= max(2, share * len(fields))
 
 
-def _data_rows(lines: list[str], start: int, separator: str) -> dict[int, list[str]]:
+def _data_rows(
+    lines: list[str], start: int, separator: str, within: int = _LOOK_AHEAD_LINES
+) -> dict[int, list[str]]:
     rows = {}
-    for index, line in enumerate(lines[start : start + _LOOK_AHEAD_LINES], start):
+    for index, line in enumerate(lines[start : start + within], start):
         if not line.startswith("#") and _is_data(fields := split_fields(line, separator)):
             rows[index] = fields
             if len(rows) == SAMPLE_ROWS:

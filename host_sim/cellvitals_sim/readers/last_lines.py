@@ -3,6 +3,7 @@
 import re
 
 _TOTALS = re.compile(r"(?i)\s*(?:grand |sub)?(?:totals?|sum|summe|gesamt|average|avg|mean|min|max|合计):?\s*")
+_ROWS_TO_SHOW_A_LENGTH = 10
 
 
 def is_totals_row(fields: list[str]) -> bool:
@@ -24,7 +25,7 @@ def is_cut_off(rows: list[list[str]]) -> bool:
     padded = any(value.endswith("0") for value in above)  # so the writer does not trim zeros
     if len(above) > 2 and len(places) == 1 and padded and _decimal_places(last) < min(places):
         return True
-    if last == "0" or len(last) >= min(map(len, above)):
+    if last == "0" or len(above) < _ROWS_TO_SHOW_A_LENGTH or len(last) >= min(map(len, above)):
         return False
     whole_numbers = places == {0}
     return above[-1].startswith(last) or (whole_numbers and len(last) < min(map(len, above)) - 1)

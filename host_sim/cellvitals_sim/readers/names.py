@@ -46,8 +46,12 @@ def understand(label: str) -> Name:
         for rank, pattern in reversed(list(enumerate(patterns)))
         if pattern.fullmatch(stem) and (unit is None or unit.quantity == _QUANTITIES.get(role))
     }
-    if stem == "step" and unit and unit.quantity == "time":
-        ranks = {"step_time": 0}
+    if stem in ("test", "step") and unit and unit.quantity == "time":  # "Test (Sec)"
+        ranks = {f"{stem}_time": 0}
+    if (
+        text.strip() == "T" and unit is None
+    ):  # a capital is the temperature, unless nothing else tells the time
+        ranks = {"time": KEYWORD_RANK, "temperature": KEYWORD_RANK}
     cell = _cell(words) if unit is None or unit.quantity == "voltage" else None
     if not ranks and not cell:
         ranks = _loose_ranks(words, unit)

@@ -20,7 +20,10 @@ _OTHER_MARK = {".": ",", ",": "."}
 def _match(text: str) -> re.Match[str] | None:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
-    found = _NUMBER.fullmatch(text.strip(" \t'\"="))
+    text = text.strip(" \t'\"=")
+    if text.endswith("-") or (text.startswith("(") and text.endswith(")")):  # an accountant's negative
+        text = "-" + (text[:-1] if text.endswith("-") else text[1:-1])
+    found = _NUMBER.fullmatch(text)
     return found if found and (not found[4] or units.parse(found[4])) else None
 
 

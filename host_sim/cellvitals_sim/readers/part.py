@@ -128,6 +128,8 @@ class Part:
 
     def _plan_timeline(self, scan: Scan, first: Rows) -> Timeline:
         if scan.elapsed is None:
+            if (np.diff(self._times(first)) == 0).sum() > len(first["line"]) / 2:
+                self.remarks.note("time: the clock is coarser than the samples, so most rows share a time")
             return Timeline(is_wall_clock=True)
         timeline = Timeline(pauses_count=scan.elapsed.role != "test_time")
         timeline.counts_steps = scan.elapsed.role == "step_time"

@@ -20,6 +20,8 @@ _SWEEP = 0.08  # 0.3 V a cell
 _LEAST_EVIDENCE = 0.003  # 10 mV a cell
 _HELD = 0.005
 _TAPERED = 0.8  # of the current that a run began with
+_ROWS_TO_SHOW_NOISE = 20
+_NOISE_MARGIN = 5
 _PURE = 0.9
 _SHORTEST_GAP_S = 120.0
 _GAP_STEPS = 10
@@ -90,7 +92,8 @@ def _weigh_voltage(
     # In a constant-voltage hold the reading sags or creeps with the leads' resistance, which proves nothing.
     held = (kept < _TAPERED) & (np.abs(moved) < _HELD) & (voltage[end] * level_v > _LOWEST_CV_V)
     evidence.answer = float(np.sign(di[steps]) @ dv[steps] + direction[~held] @ moved[~held])
-    evidence.noise = float(np.median(np.abs(dv))) ** 2 * (int(steps.sum()) + len(start))
+    if len(dv) >= _ROWS_TO_SHOW_NOISE:
+        evidence.noise = float(np.median(np.abs(np.diff(dv)))) ** 2 * (int(steps.sum()) + len(start))
     evidence.rose = float(moved[(moved > _SWEEP) & ((kept > _TAPERED) | (voltage[end] > 1))].sum())
     evidence.fell = float(-moved[(moved < -_SWEEP) & (kept > _TAPERED)].sum())
     evidence.tapers = float(direction[held & (end - start > 5)].sum())
@@ -108,10 +111,12 @@ def decide(name: str, evidence: Evidence, options: ReadOptions) -> Convention:
             "name the column that tells charge from discharge with --state-column, "
             "or give --sign to read it as it is"
         )
-    if abs(evidence.answer) > max(_LEAST_EVIDENCE, 5 * evidence.noise**0.5):
+    # Over many holds the voltage's small wanderings add up, so each hold raises the bar.
+    wandering = max(_LEAST_EVIDENCE, _HELD * abs(evidence.tapers) * one_signed)
+    if abs(evidence.answer) > max(wandering, _NOISE_MARGIN * evidence.noise**0.5):
         factor = float(np.sign(evidence.answer))
         return Convention(factor, f"the voltage {'rises' if factor > 0 else 'falls'} with positive current")
-    if evidence.tapers:
+    if one_signed and evidence.tapers:
         return Convention(float(np.sign(evidence.tapers)), "the current dies away at a held, high voltage")
     return Convention(1.0, "assumed: the log does not show it")
 

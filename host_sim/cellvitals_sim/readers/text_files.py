@@ -7,12 +7,16 @@ from .capture import board_labels, first_row_above_header
 from .decoding import likely_encodings
 from .delimited import TextTable, decode_lines
 from .header import COMPLETE, SEPARATORS, Judge, Layout, find_layout, headerless_layout
-from .limits import HEADER_WITHIN_BYTES, MAX_COLUMNS
+from .limits import HEADER_WITHIN_BYTES, HEADER_WITHIN_LINES, MAX_COLUMNS
 from .options import ReadOptions
 from .table import Remarks
 from .unpacking import Stream
 
 _CONTROL_CHARACTERS = re.compile(r"[\x01-\x08\x0e-\x19]")
+
+
+class NoTableError(InputError):
+    """Text in which no lines look like rows of numbers."""
 
 
 def open_text(stream: Stream, options: ReadOptions, judge: Judge) -> TextTable:
@@ -27,7 +31,7 @@ def open_text(stream: Stream, options: ReadOptions, judge: Judge) -> TextTable:
             raise InputError(
                 f"{stream.name}: a binary format that is not read; export it as CSV, text or xlsx"
             )
-        lines = text.split("\n")
+        lines = text.split("\n", HEADER_WITHIN_LINES)[:HEADER_WITHIN_LINES]
         layout = find_layout(lines, options, judge) if options.header_line != 0 else None
         readings.append((encoding, lines, layout))
         if layout and layout.score >= COMPLETE and "".join(layout.labels).isascii():
@@ -37,9 +41,9 @@ def open_text(stream: Stream, options: ReadOptions, judge: Judge) -> TextTable:
     if not options.header_line and not (layout and layout.score >= COMPLETE):
         layout = _without_header(remarks, lines, layout, options)
     if layout is None:
-        raise InputError(
+        raise NoTableError(
             f"{stream.name}: found no table of numbers under a header in the first "
-            f"{HEADER_WITHIN_BYTES >> 20} MiB; check --separator, --header-line and --encoding"
+            f"{HEADER_WITHIN_LINES} lines; check --separator, --header-line and --encoding"
         )
     _check(stream.name, layout)
     if layout.header and (above := first_row_above_header(layout, lines)) is not None:
@@ -62,11 +66,8 @@ def _without_header(
         bare.labels, bare.first_row = labels, 1
         remarks.leave_out("a capture's first line, which may lack its start", [1])
         return bare
-    if nearest and nearest.score and not nearest.rows and not bare:
-        return nearest
-    return (
-        nearest if nearest and nearest.rows and (not bare or nearest.width == bare.width) else bare or nearest
-    )
+    under_names = nearest and nearest.rows and (not bare or nearest.width == bare.width)
+    return nearest if under_names else bare
 
 
 def _check(name: str, layout: Layout) -> None:

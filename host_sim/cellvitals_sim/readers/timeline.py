@@ -88,7 +88,7 @@ class Timeline:
         return False
 
     def _shift(self, rows: Rows, row: int, fall: float) -> float:
-        time, line = rows["time"], rows["line"][row]
+        line = rows["line"][row]
         if self.wraps_at_s * 0.75 < fall < self.wraps_at_s:
             self._record("wraps round, and was carried on", line)
             return self.wraps_at_s

@@ -14,7 +14,7 @@ _MEASURED = "(?:measured|meas|actual|act|avg|average|mean|dc|net|value|实际)"
 NAMES = {
     "test_time": [
         f"(?:test|total|run|prog|program|programm|cumulative|cum|elapsed|experiment|gesamt|总|测试){_TIME}"
-        f"|test|{_TIME}(?:elapsed|total|test|sincestart)|elapsed|laufzeit|programmdauer|passtime",
+        f"|{_TIME}(?:elapsed|total|test|sincestart)|elapsed|laufzeit|programmdauer|passtime",
     ],
     "time": [
         f"{_TIME}|(?:relative|rel|sample|log|up|相对){_TIME}|uhrzeit|heure|hora|timeofday",

@@ -1,0 +1,1 @@
+"""Benchmarks. Each module has `main(argv) -> int` and prints its figures."""

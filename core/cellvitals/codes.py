@@ -1,0 +1,26 @@
+"""The names of the small ints that the gauge reports. The gauge itself never imports this file."""
+
+# `phase`
+REST = 0
+CONSTANT_CURRENT = 1
+CONSTANT_VOLTAGE = 2
+DISCHARGE = 3
+
+# `reading.reason`: why a method declined an event
+ACCEPTED = 0
+TOO_SHORT = 1
+NO_FIT = 2
+NO_MODEL = 3
+OUT_OF_RANGE = 4
+TEMPERATURE = 5
+CURRENT = 6
+UNEVEN_PACK = 7
+TOO_UNCERTAIN = 8
+
+# `waiting_for`: what would make the figure surer
+NOTHING = 0
+ANY_CHARGE = 1
+FULL_CHARGE = 2
+FULL_DISCHARGE = 3
+USUAL_TEMPERATURE = 4
+GOOD_SAMPLES = 5

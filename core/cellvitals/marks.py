@@ -1,0 +1,68 @@
+"""Marks: moments at which a cell's state of charge was known, and the charge that has flowed since.
+
+Each mark carries a doubt, in rated capacities, that grows with time and throughput.
+"""
+
+from array import array
+
+from .compat import const
+from .fixed import div
+
+_ONE = const(1 << 20)
+_UNKNOWN = const(-1)
+_KINDS = const(3)  # full or empty; the oldest rest that is still of use; the latest of either
+_REBASE = const(32 * _ONE)
+_SHORTEST_SPAN = const(_ONE * 4 // 10)
+
+
+class Marks:
+    """A mark stores the running totals of charge and doubt, so a block updates no mark."""
+
+    saved = ("soc", "charge_at", "doubt_at", "charge", "doubt")
+
+    def __init__(self, cells: int) -> None:
+        self.soc = array("i", [_UNKNOWN] * (cells * _KINDS))
+        self.charge_at = array("i", self.soc)
+        self.doubt_at = array("i", self.soc)
+        self.charge = self.doubt = 0
+        self.capacity = 0  # of the latest `count`
+
+    def advance(self, charge: int, doubt: int) -> None:
+        self.charge += charge
+        self.doubt += doubt
+        if not -_REBASE < self.charge < _REBASE or self.doubt > _REBASE:
+            for mark in range(len(self.soc)):
+                self.charge_at[mark] = max(-_REBASE, min(_REBASE, self.charge_at[mark] - self.charge))
+                self.doubt_at[mark] = max(-_REBASE, self.doubt_at[mark] - self.doubt)
+            self.charge = self.doubt = 0
+
+    def set(self, cell: int, kind: int, soc: int, doubt: int) -> None:
+        mark = cell * _KINDS + kind
+        self.soc[mark] = soc
+        self.charge_at[mark] = self.charge
+        self.doubt_at[mark] = self.doubt - doubt
+
+    def shake(self, cell: int, doubt: int) -> None:
+        """Add doubt to all of a cell's marks; a whole capacity of it drops them."""
+        for mark in range(cell * _KINDS, (cell + 1) * _KINDS):
+            self.doubt_at[mark] = max(-_REBASE, self.doubt_at[mark] - doubt)
+            if doubt >= _ONE:
+                self.soc[mark] = _UNKNOWN
+
+    def level(self, cell: int, kind: int) -> int:
+        """The state of charge at the mark, or -1 if there is none."""
+        return self.soc[cell * _KINDS + kind]
+
+    def since(self, cell: int, kind: int) -> int:
+        return self.charge - self.charge_at[cell * _KINDS + kind]
+
+    def doubt_of(self, cell: int, kind: int) -> int:
+        return self.doubt - self.doubt_at[cell * _KINDS + kind]
+
+    def count(self, cell: int, kind: int, soc: int, doubt: int) -> int:
+        """Count from the mark to `soc` now. Return the sigma, or 0 if they lie too close together."""
+        span = soc - self.level(cell, kind)
+        if self.level(cell, kind) < 0 or abs(span) < _SHORTEST_SPAN:
+            return 0
+        self.capacity = div(self.since(cell, kind), span)
+        return max(1, div(self.doubt_of(cell, kind) + doubt, abs(span)))

@@ -1,0 +1,58 @@
+"""The profile blob, read in place so that a frozen profile costs no RAM. See docs/formats.md."""
+
+from .checksum import seal
+from .compat import const
+
+VERSION = const(1)
+_WORD_BYTES = const(3)
+_HEADER_BYTES = const(6)
+
+
+class ProfileError(ValueError):
+    """The blob is not a profile that this release can use."""
+
+
+class Words:
+    """A cursor in a blob."""
+
+    def __init__(self, blob: bytes) -> None:
+        self.blob = blob
+        self.at = _HEADER_BYTES
+
+    def read(self) -> int:
+        """The next word: a signed 20-bit mantissa and a 4-bit left shift."""
+        blob = self.blob
+        at = self.at
+        self.at = at + _WORD_BYTES
+        return (((blob[at + 2] ^ 128) - 128) << 12 | blob[at + 1] << 4 | blob[at] >> 4) << (blob[at] & 15)
+
+    def run_end(self) -> int:
+        """Read the length of a run of words, and return where the run ends."""
+        return self.read() * _WORD_BYTES + self.at
+
+    def read_at(self, start: int, index: int) -> int:
+        self.at = start + index * _WORD_BYTES
+        return self.read()
+
+
+class Profile(Words):
+    """A cell type's limits. Each part of the gauge then reads its own words, in the order it is built."""
+
+    def __init__(self, blob: bytes) -> None:
+        if len(blob) < _HEADER_BYTES or blob[:3] != b"CVP":
+            raise ProfileError("not a cellvitals profile")
+        if blob[3] > VERSION:
+            raise ProfileError("profile is newer than this cellvitals")
+        end = blob[4] | blob[5] << 8
+        if len(blob) < end + 4 or not seal(blob, end):
+            raise ProfileError("profile is corrupt")
+        super().__init__(blob)
+        self.identity = (blob[end] & 63) << 24 | blob[end + 1] << 16 | blob[end + 2] << 8 | blob[end + 3]
+        self.rated_uah = self.read()
+        self.full_uv = self.read()
+        self.empty_uv = self.read()
+
+    def read_name(self) -> str:
+        start = self.at + 1
+        self.at = start + self.blob[self.at]
+        return str(self.blob[start : self.at], "ascii")

@@ -1,0 +1,39 @@
+"""The methods that exist, found by their reference files."""
+
+import pkgutil
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import NamedTuple
+
+NUMBER = 1 << 20
+
+
+class Setting(NamedTuple):
+    """`scale` turns the profile's value into the blob's integer."""
+
+    scale: float
+    lowest: float
+    highest: float
+
+
+@cache
+def names() -> list[str]:
+    return [found.name for found in pkgutil.iter_modules([str(Path(__file__).parent / "reference/methods")])]
+
+
+def method(name: str) -> ModuleType:
+    """The reference file: its SOURCE, GROUP, SETTINGS in blob order, FEATURES and class `Reference`."""
+    return import_module(f"{__package__}.reference.methods.{name}")
+
+
+def checked_settings(name: str, settings: dict[str, float]) -> dict[str, float]:
+    expected: dict[str, Setting] = method(name).SETTINGS
+    settings = {key.strip().lower(): value for key, value in settings.items()}
+    if set(settings) != set(expected):
+        raise ValueError(f"methods.{name}.settings must be exactly: {', '.join(expected)}")
+    for key, (_, lowest, highest) in expected.items():
+        if not lowest <= settings[key] <= highest:
+            raise ValueError(f"methods.{name}.settings.{key} must lie between {lowest:g} and {highest:g}")
+    return {key: settings[key] for key in expected}

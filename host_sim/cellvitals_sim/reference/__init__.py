@@ -1,0 +1,1 @@
+"""The independent reference: float64 numpy over whole arrays, sharing no solver code with the core."""

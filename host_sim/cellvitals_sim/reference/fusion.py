@@ -1,0 +1,103 @@
+"""The Kalman filter over capacity, its trend and each method's offset, in matrix form."""
+
+import numpy as np
+
+from ..profile import Cell
+from ..samples import Floats
+from .trace import Answer
+
+UNIT = 0.1  # the state is in tenths of rated capacity
+VAGUE = 16.0
+MOST_WEAR = 4.0
+WANDER = 0.18
+TREND_WANDER = 1.4
+TREND_MEMORY = 10.0
+OFFSET_MEMORY = 2.0
+SAME_GROUP = 0.7
+OTHER_GROUP = 0.3
+EXCESS_WEIGHT = 3
+OUTLIER = 2.5
+RUN_MEMORY = 5
+RUN_LIMIT = 1.25
+PRIOR_TAIL = 1 / 8
+FLOOR = 0.005
+
+
+class Filter:
+    def __init__(self, constants: Cell, groups: list[int]) -> None:
+        self._constants = constants
+        same = np.equal.outer(groups, groups)
+        self._correlation = np.where(
+            np.eye(len(groups), dtype=bool), 1, np.where(same, SAME_GROUP, OTHER_GROUP)
+        )
+        self.state = np.zeros(2 + len(groups))
+        self.covariance = np.zeros((len(self.state),) * 2)
+        self._exposure = self._run = self._bias = self._doubted = 0.0
+        self._repeats = 0
+        self._counted = False
+
+    def figure(self) -> Answer | None:
+        """Capacity and sigma, with what is known of the cell type applied."""
+        if not self._repeats:
+            return None
+        variance = self.covariance[0, 0] + self._bias**2
+        off = self._constants.prior_capacity / UNIT - self.state[0]
+        share = variance / (variance + (self._constants.prior_sigma / UNIT) ** 2 + PRIOR_TAIL * off**2)
+        return Answer(
+            (self.state[0] + share * off) * UNIT, np.sqrt(variance * (1 - share) * UNIT**2 + FLOOR**2)
+        )
+
+    def _advance(self, exposure: float) -> None:
+        cycles, self._exposure = exposure - self._exposure, exposure
+        if not self._repeats:
+            self._repeats = 1
+            self.state[0] = self._constants.prior_capacity / UNIT
+            self.covariance[:2, :2] = np.diag([VAGUE, 1])
+            self.covariance[2:, 2:] = self._correlation
+            return
+        self._repeats = 1 if cycles > 0.1 else min(self._repeats + 1, 16)
+        wear = min(cycles * self._constants.fade_per_cycle / UNIT, MOST_WEAR)
+        keep = 1 / (1 + wear / OFFSET_MEMORY)
+        move = np.diag([1, 1 / (1 + wear / TREND_MEMORY)] + [keep] * len(self._correlation))
+        move[0, 1] = wear
+        self.state = move @ self.state
+        self.covariance = move @ self.covariance @ move.T
+        self.covariance[:2, :2] += np.diag([WANDER * wear, TREND_WANDER * wear])
+        self.covariance[2:, 2:] += (1 - keep**2) * self._correlation
+
+    def observe(self, exposure: float, slot: int, answer: Answer) -> None:
+        self._advance(exposure)
+        sensitivity = np.zeros(len(self.state))
+        sensitivity[[0, 2 + slot]] = 1, answer.lever / UNIT
+        # The part of this reading's bias that the method's offset does not stand for.
+        excess = min(max(0, answer.offset**2 - answer.lever**2) / UNIT**2, VAGUE)
+        noise = min((answer.noise / UNIT) ** 2 * self._repeats + EXCESS_WEIGHT * excess, 4 * VAGUE)
+        miss = np.clip(answer.level / UNIT - sensitivity @ self.state, -8, 8)
+        expected = sensitivity @ self.covariance @ sensitivity + noise
+        self._run += (np.clip(miss / np.sqrt(expected), -OUTLIER, OUTLIER) - self._run) / RUN_MEMORY
+        if abs(self._run) > RUN_LIMIT:
+            self.covariance[0, 0] += (abs(self._run) - RUN_LIMIT) * min(miss**2, 4) / 2
+        noise += max(0, miss**2 / OUTLIER**2 - expected)
+        share = self._correct(sensitivity, miss, noise)
+        self._bias += np.clip(share, 0, 1) * (np.sqrt(excess) - self._bias)
+
+    def count(self, exposure: float, answer: Answer) -> bool:
+        """Whether the count was believed. One far off is held back until a second agrees with it."""
+        self._advance(exposure)
+        miss, noise = answer.capacity / UNIT - self.state[0], (answer.sigma / UNIT) ** 2
+        expected = self.covariance[0, 0] + self._bias**2 + noise
+        if self._counted and miss**2 > max(0.5, 16 * expected) and miss * self._doubted <= 0:
+            self._doubted = miss
+            return False
+        self.covariance[0, 0] += self._bias**2 + max(0, miss**2 / 4 - expected)
+        self._counted, self._doubted, self._bias = True, 0, 0
+        self._correct(np.eye(len(self.state))[0], miss, noise)
+        return True
+
+    def _correct(self, sensitivity: Floats, miss: float, noise: float) -> float:
+        spread = self.covariance @ sensitivity
+        gain = spread / (sensitivity @ spread + noise)
+        self.state = self.state + gain * miss
+        self.covariance = self.covariance - np.outer(gain, spread)
+        self.state[0] = np.clip(self.state[0], 1, 16)
+        return float(gain[0])

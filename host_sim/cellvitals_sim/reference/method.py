@@ -1,0 +1,35 @@
+"""What every reference method has in common."""
+
+import numpy as np
+
+from ..profile import Method
+from ..samples import Floats
+from .models import answer
+from .scene import Scene
+from .trace import Answer, Event, Measurement
+
+# Methods of one group read the same thing, so a cell's offsets in them are correlated.
+CC_GROUP, CV_GROUP, REST_GROUP = 0, 1, 2
+
+
+def with_conditions(event: Event, features: Floats) -> Floats:
+    return np.r_[event.temperature_c / 100, event.current, features]
+
+
+class ReferenceMethod:
+    def __init__(self, scene: Scene, method: Method) -> None:
+        self.scene, self.method, self.settings = scene, method, method.settings
+
+    def events(self) -> list[Event]:
+        return self.scene.curve_events(self.settings["horizon_s"])
+
+    def measure(self, event: Event, capacity: float | None) -> Measurement:
+        """`capacity` is the best figure so far for the event's cell, if there is one."""
+        raise NotImplementedError
+
+    def answer(self, event: Event, measurement: Measurement, capacity: float | None) -> Answer | int:
+        """The estimate, or the reason for declining."""
+        return answer(self.method, with_conditions(event, measurement.features), measurement.key)
+
+    def learn(self, row: int, cell: int, capacity: float) -> None:
+        """The fusion has accepted a count."""

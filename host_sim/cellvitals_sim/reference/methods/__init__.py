@@ -1,0 +1,1 @@
+"""The numpy reference of each method, under the same name as its core file."""

@@ -1,0 +1,81 @@
+"""Yang et al.: two exponentials fitted to the slot means of the CV current."""
+
+import numpy as np
+
+from cellvitals import codes
+
+from ...catalogue import Setting
+from ...samples import Floats
+from ..method import CV_GROUP, ReferenceMethod
+from ..trace import Event, Measurement
+
+SOURCE = "cv_decay"
+GROUP = CV_GROUP
+SETTINGS = {"horizon_s": Setting(1000, 480, 24544)}
+FEATURES = ("tau_fast_h", "tau_slow_h", "tau_mean_h", "fast_c", "slow_c", "end_share")
+
+_CANDIDATES = 4
+_STEPS = 4
+_TAU_RANGE = (1 / 200, 8.0)  # in curve lengths
+_DAMPING = 16 / 2**20
+
+
+def _columns(time: Floats, tau: Floats) -> tuple[Floats, Floats]:
+    """Each part's weighted slot charges, and their derivatives by ln tau."""
+    scaled = time[:, None] / tau
+    weight = 0.5 / np.sqrt(np.diff(time))[:, None]
+    return -np.diff(np.exp(-scaled), axis=0) * weight, -np.diff(scaled * np.exp(-scaled), axis=0) * weight
+
+
+def _sweep(time: Floats, measured: Floats) -> tuple[Floats, Floats] | None:
+    """The time constants and amplitudes of the best t_i,2."""
+    middle, width = (time[1:] + time[:-1]) / 2, np.diff(time)
+    current = measured / np.sqrt(width)
+    fits = []
+    for slot in range(len(middle) - _CANDIDATES, len(middle)):
+        fall = max(np.log(current[slot - 1] / current[slot]), 1e-6)
+        slow = np.clip((middle[slot] - middle[slot - 1]) / fall, *_TAU_RANGE)
+        shape = _columns(time, np.array([slow]))[0][:, 0]
+        fast = (measured - shape * measured[slot] / max(shape[slot], 1e-6)) / np.sqrt(width)
+        if fast[0] <= 0:
+            continue
+        level = fast[0] / np.e
+        below = int(np.argmax(fast <= level))
+        crossing = np.interp(level, fast[[below, below - 1]], middle[[below, below - 1]])
+        tau = np.array([max(_TAU_RANGE[0], min(slow / 2, crossing - middle[0])), slow])
+        columns = _columns(time, tau)[0]
+        amplitude = np.linalg.lstsq(columns, measured)[0]
+        if amplitude.min() > 0:
+            fits.append((np.sum((measured - columns @ amplitude) ** 2), tau, amplitude))
+    return min(fits, key=lambda fit: fit[0])[1:] if fits else None
+
+
+def fit_decay(edge_s: Floats, edge_charge: Floats) -> Measurement:
+    if len(edge_s) <= 8:
+        return Measurement(reason=codes.TOO_SHORT)
+    time, total = edge_s / edge_s[-1], edge_charge[-1]
+    measured = 0.5 * np.diff(edge_charge) / total / np.sqrt(np.diff(time))
+    best = _sweep(time, measured) if measured.min() > 0 else None
+    if best is None:
+        return Measurement(reason=codes.NO_FIT)
+    tau, amplitude = best
+    for _ in range(_STEPS):
+        design = np.hstack(_columns(time, tau))
+        normal = design.T @ design + np.diag([1e-12, 1e-12, _DAMPING, _DAMPING])
+        step = np.linalg.solve(normal, design.T @ (measured - design[:, :2] @ amplitude))
+        step[2:] /= np.maximum(amplitude, 1e-3)
+        step *= 0.5 / max(0.5, np.abs(step[2:]).max())
+        amplitude = amplitude + step[:2]
+        tau = np.clip(tau * (2 + step[2:]) / (2 - step[2:]), *_TAU_RANGE)
+    amplitude = np.linalg.lstsq(_columns(time, tau)[0], measured)[0]
+    if amplitude.min() <= 0:
+        return Measurement(reason=codes.NO_FIT)
+    tau_h = tau * edge_s[-1] / 3600
+    current = amplitude * total / tau_h
+    end_share = 1 - 1 / amplitude.sum()
+    return Measurement(np.r_[tau_h, current @ tau_h / current.sum(), current, end_share])
+
+
+class Reference(ReferenceMethod):
+    def measure(self, event: Event, capacity: float | None) -> Measurement:
+        return fit_decay(*event.data.slots(self.settings["horizon_s"]))

@@ -1,0 +1,136 @@
+"""Replays a log through any engine."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from . import catalogue
+from .catalogue import NUMBER
+from .engines import CORE_ENGINES, Job, Record
+from .errors import InputError
+from .profile import Profile
+from .readings import CONDITION_FEATURES, COUNTED, FUSED, Reading
+from .samples import Samples
+from .saved_state import SavedState
+from .ticks import join
+
+ENGINES = ("fixed", "float", "reference", "micropython", "micropython32")
+_TALLIES_A_CYCLE = 32
+
+
+@dataclass
+class CellHealth:
+    """None stands for unknown. `waiting_for` is one of `cellvitals.codes`."""
+
+    capacity_ah: float | None = None
+    sigma_ah: float | None = None
+    resistance_ohm: float | None = None
+    soh_r: float | None = None
+    soc: float | None = None
+    waiting_for: int | None = None
+
+
+@dataclass
+class Outcome:
+    """Where a replay ended."""
+
+    cells: list[CellHealth] = field(default_factory=list)
+    cycles: float = 0.0
+    throughput_ah: float = 0.0
+    bad_samples: int = 0
+    counters_only: bool = False  # the saved state was another profile's
+
+    @property
+    def weakest(self) -> int | None:
+        known = [(cell.capacity_ah, index) for index, cell in enumerate(self.cells) if cell.capacity_ah]
+        return min(known)[1] if known else None
+
+
+@dataclass
+class Replay:
+    """Iterate over it once for the readings. `outcome` and `state` are then complete."""
+
+    chunks: Iterable[Samples]
+    cells: int
+    profile: Profile
+    engine: str = "fixed"
+    state: SavedState = field(default_factory=SavedState)
+    on_tick: Callable[[float, float, float, int], None] | None = None  # paces the replay in real time
+    progress: Callable[[float], None] = lambda time_s: None
+    outcome: Outcome = field(default_factory=Outcome)
+
+    def __iter__(self) -> Iterator[Reading]:
+        if self.engine not in ENGINES:
+            raise InputError(f"unknown engine {self.engine!r}; choose from {', '.join(ENGINES)}")
+        if self.cells > 16:
+            raise InputError(f"the log has {self.cells} cell voltages, and a pack may have 16")
+        return self._reference() if self.engine == "reference" else self._core()
+
+    def _core(self) -> Iterator[Reading]:
+        state = self.state
+        unbroken = state.resampler.last_row is not None
+        job = Job(self.profile.to_bytes(), self.cells, state.record, unbroken, state.next_sequence)
+        job.realtime, job.progress = self.on_tick is not None, self.progress
+        modules = [catalogue.method(name) for name in self.profile.enabled()]
+        ampere_hours = self.profile.rated_ah / NUMBER
+        for kind, time_s, *values in CORE_ENGINES[self.engine](job, state.resampler.resample(self.chunks)):
+            if kind == "fused":
+                yield Reading(time_s, FUSED, values[0], 0, values[1] * ampere_hours, values[2] * ampere_hours)
+            elif kind == "reading":
+                slot, cell, reason, capacity, sigma, *raw = values
+                names = CONDITION_FEATURES + modules[slot].FEATURES if slot >= 0 else ()
+                features = {
+                    name: value / NUMBER for name, value in zip(names, raw, strict=False) if value is not None
+                }
+                figures = (None, None) if reason else (capacity * ampere_hours, sigma * ampere_hours)
+                yield Reading(
+                    time_s, modules[slot].SOURCE if slot >= 0 else COUNTED, cell, reason, *figures, features
+                )
+            else:
+                self._note((kind, time_s, *values))
+
+    def _note(self, record: Record) -> None:
+        kind, time_s, *values = record
+        outcome = self.outcome
+        if kind == "tick" and self.on_tick:
+            self.on_tick(time_s, values[0] / 1e6, values[1] / 1e6, values[2])
+        elif kind == "restored":
+            outcome.counters_only = not values[0]
+        elif kind == "health":
+            scaled = [
+                None if v is None else v / s for v, s in zip(values, (1e6, 1e6, 1e6, 1e3, 1e3), strict=False)
+            ]
+            outcome.cells.append(CellHealth(*scaled, values[-1]))  # type: ignore[call-arg]
+        elif kind == "totals":
+            outcome.cycles, outcome.bad_samples = values[0] / _TALLIES_A_CYCLE, values[3]
+            outcome.throughput_ah = values[1] + values[2] / 1e6
+        elif kind == "state":
+            self.state.record = bytes(values)
+
+    def _reference(self) -> Iterator[Reading]:
+        from .reference.run import run
+        from .reference.scene import Scene
+        from .reference.trace import Trace
+
+        if self.state.record or self.on_tick:
+            raise InputError("the reference works on a whole log at once: it has no saved state or real time")
+        profile, outcome = self.profile, self.outcome
+        ticks = join(self.state.resampler.resample(self.chunks))
+        scene = Scene(Trace.of(ticks, profile), profile.cell)
+        outcome.cells = [CellHealth() for _ in range(self.cells)]
+        for reading in run(scene, profile):
+            self.progress(reading.time_s)
+            if reading.source == FUSED:
+                health = outcome.cells[reading.cell or 0]
+                health.capacity_ah, health.sigma_ah = reading.capacity_ah, reading.sigma_ah
+            yield reading
+        for step in scene.steps:
+            health = outcome.cells[step.cell]
+            health.resistance_ohm = step.smoothed / profile.rated_ah
+            if profile.cell.new_resistance_ohm:
+                health.soh_r = max(0, 2 - health.resistance_ohm / profile.cell.new_resistance_ohm)
+        rows, spans = scene.trace.rows, scene.trace.spans
+        outcome.cycles = float(np.abs(spans.current * rows.direction[spans.last]) @ spans.span_s) / 7200
+        outcome.throughput_ah = 2 * outcome.cycles * profile.rated_ah
+        outcome.bad_samples = len(ticks.dt_ms) - len(rows.tick)

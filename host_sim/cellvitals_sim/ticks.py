@@ -1,0 +1,124 @@
+"""Logs resampled to the 1 Hz integer samples that a board would have taken."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .samples import Floats, Ints, Samples, concatenate, select
+
+GAP_MS = 60_000
+NO_TEMPERATURE = -(1 << 28)
+_LARGEST = (1 << 30) - 1
+_TICKS_A_CHUNK = 1 << 16
+_UNKNOWN_GAP_S = 120.0  # a gap, yet too short to pass for a long rest
+# A logger that writes on change slows down gradually, so a far longer interval than the last is a gap.
+_SLOWDOWN = 4.0
+_SLOWEST_S = 900.0
+_SLOWEST_HELD_S = 1800.0
+_HELD_V = 0.005
+_STEP_V = 0.3
+_STEP_SHARE = 0.3
+_SLACK_S = 1e-6
+
+
+class Ticks(NamedTuple):
+    """`time_s` is the log's own time of the last row that went into each tick."""
+
+    time_s: Floats
+    dt_ms: Ints
+    current_ua: Ints
+    voltage_uv: Ints  # shape (ticks, cells)
+    temperature_mc: Ints  # NO_TEMPERATURE where there is none
+    balancing: Ints
+
+
+def join(chunks: Iterable[Ticks]) -> Ticks:
+    return Ticks(*(np.concatenate(column) for column in zip(*chunks, strict=True)))
+
+
+@dataclass
+class Resampler:
+    """Interpolates within a step, holds the new value across one, and leaves real gaps open.
+
+    Its fields are where it has got to, so that a later log can carry on from them.
+    """
+
+    last_row: Samples | None = None
+    last_interval_s: float = 0.0
+    origin_s: float = 0.0  # the first row after the latest gap: ticks fall on whole seconds from it
+    last_tick_s: float = 0.0
+
+    def resample(self, chunks: Iterable[Samples]) -> Iterator[Ticks]:
+        for chunk in chunks:
+            if len(chunk.time_s):
+                yield from self._resample(chunk)
+
+    def _resample(self, chunk: Samples) -> Iterator[Ticks]:
+        last = self.last_row
+        if (
+            last is None
+            or chunk.time_s[0] < last.time_s[0]
+            or last.voltage_v.shape[1] != chunk.voltage_v.shape[1]
+        ):
+            self.last_tick_s = float(chunk.time_s[0]) - _UNKNOWN_GAP_S
+            last = select(chunk, slice(0, 1))._replace(time_s=np.array([self.last_tick_s]))
+            self.origin_s = self.last_tick_s
+        rows = concatenate([last, chunk])
+        time = rows.time_s
+        interval = np.diff(time)
+        held = np.abs(np.diff(rows.voltage_v, axis=0)).max(axis=1) <= _HELD_V
+        gap = self._gaps(interval, held)
+
+        starts = np.maximum.accumulate(np.where(gap, np.arange(1, len(time)), 0))
+        origin = np.where(starts > 0, time[starts], self.origin_s)
+        last_index = np.floor(time[1:] - origin + _SLACK_S)
+        counts = np.where(gap, 1, last_index - np.floor(time[:-1] - origin + _SLACK_S)).astype(np.int64)
+        ends = np.cumsum(counts)
+        for first in range(0, int(ends[-1]), _TICKS_A_CHUNK):
+            tick = np.arange(first, min(first + _TICKS_A_CHUNK, ends[-1]))
+            left = np.searchsorted(ends, tick, side="right")
+            tick_s = origin[left] + last_index[left] - (ends[left] - 1 - tick)
+            yield self._interpolate(rows, left, tick_s, gap[left], held[left])
+        self.last_row = select(chunk, slice(-1, None))
+        self.origin_s = float(origin[-1])
+
+    def _gaps(self, interval: Floats, held: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        known = np.r_[self.last_interval_s, interval]
+        # Repeated timestamps say nothing about the logging rate.
+        known = known[np.maximum.accumulate(np.where(known > 0, np.arange(len(known)), 0))]
+        self.last_interval_s = float(known[-1])
+        before = np.where(known[:-1] <= _SLOWEST_HELD_S, known[:-1], 0)
+        longest = np.minimum(_SLOWDOWN * before, np.where(held, _SLOWEST_HELD_S, _SLOWEST_S))
+        return interval > np.maximum(GAP_MS / 1000 + 1, longest)
+
+    def _interpolate(
+        self, rows: Samples, left: Ints, tick_s: Floats, gap: NDArray[np.bool_], held: NDArray[np.bool_]
+    ) -> Ticks:
+        right = left + 1
+        interval = np.maximum(rows.time_s[right] - rows.time_s[left], _SLACK_S)
+        share = np.clip((tick_s - rows.time_s[left]) / interval, 0, 1)
+        before, after = rows.current_a[left], rows.current_a[right]
+        rise_v = rows.voltage_v[right] - rows.voltage_v[left]
+        decaying = held & (before * after > 0) & (interval > GAP_MS / 1000)
+        stepped = np.abs(after - before) > _STEP_SHARE * np.maximum(np.abs(before), np.abs(after))
+        share[gap | (stepped & ~decaying) | (np.abs(rise_v).max(axis=1) > _STEP_V)] = 1
+        current = before + share * (after - before)
+        current[decaying] = before[decaying] * (after[decaying] / before[decaying]) ** share[decaying]
+        dt_ms = _whole(np.diff(tick_s, prepend=self.last_tick_s) * 1000)
+        self.last_tick_s = float(tick_s[-1])
+        temperature = rows.temperature_c[right]
+        return Ticks(
+            rows.time_s[right],
+            dt_ms,
+            _whole(current * 1e6),
+            _whole((rows.voltage_v[left] + share[:, None] * rise_v) * 1e6),
+            np.where(np.isnan(temperature), NO_TEMPERATURE, _whole(np.nan_to_num(temperature) * 1e3)),
+            rows.balancing[right],
+        )
+
+
+def _whole(values: Floats) -> Ints:
+    return np.rint(np.clip(values, -_LARGEST, _LARGEST)).astype(np.int64)

@@ -1,0 +1,124 @@
+"""Fits one model, and finds how it errs on cells that it has not seen."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cellvitals_sim.profile import Errors, Input, Model
+from cellvitals_sim.samples import Floats, Ints
+
+from .examples import Examples
+from .families import Family, Fit
+
+FEWEST_EVENTS = 6
+_FOLDS = 3
+_STRETCHES_OF_LIFE = 9
+CELL_OFFSET = 0.015  # no two cells share a calibration better than this
+SCATTER = 0.3
+NOISE_SCALE = 1.5
+NOISE_FLOOR = 0.004
+EXTRAPOLATION = 0.5
+RANGE_FLOOR = 0.01
+
+
+@dataclass
+class Candidate:
+    """Which sums of features a model reads, and for which keys."""
+
+    label: str
+    inputs: list[tuple[int, int]]
+    key: tuple[float, float] = (0.0, 0.0)
+
+
+@dataclass
+class Trial:
+    """A candidate's cross-validated errors; `constant` is the error of always guessing the mean."""
+
+    candidate: Candidate
+    family_name: str
+    family: Family
+    examples: Examples
+    errors: Errors
+    mean_error: float
+    constant: float
+
+    def fit(self) -> tuple[Model, Fit]:
+        sums = self.examples.sums(self.candidate.inputs)
+        centre, width = _range(sums, self.examples)
+        fit = self.family((sums - centre) / width, self.examples.capacity)
+        inputs = [
+            Input(first=first, count=count, centre=c, width=w, weight=weight, reach=reach)
+            for (first, count), c, w, weight, reach in zip(
+                self.candidate.inputs, centre, width, fit.weights, fit.reach, strict=True
+            )
+        ]
+        label = f"{self.candidate.label}: {self.family_name}"
+        return Model(label=label, key=self.candidate.key, inputs=inputs, errors=self.errors, **fit.parts), fit
+
+
+def _range(sums: Floats, examples: Examples) -> tuple[Floats, Floats]:
+    low, high = np.percentile(sums, [1, 99], axis=0)
+    centre = (high + low) / 2
+    return np.round(centre, 6), np.round(np.maximum((high - low) / 2, RANGE_FLOOR * np.abs(centre) + 1e-4), 6)
+
+
+def _held_out(family: Family, inputs: Floats, truth: Floats, groups: Ints) -> tuple[Floats, Floats]:
+    """Each row's prediction by a model that never saw its group, and the constant guess likewise."""
+    folds = groups % _FOLDS
+    predicted, guessed = np.empty((2, len(truth)))
+    for fold in np.unique(folds):
+        held = folds == fold
+        predicted[held] = family(inputs[~held], truth[~held]).predict(inputs[held])
+        guessed[held] = truth[~held].mean()
+    return predicted, guessed
+
+
+def try_out(
+    examples: Examples, candidate: Candidate, family_name: str, family: Family, caution: float
+) -> Trial | None:
+    """None if too few events have the candidate's inputs."""
+    low, high = candidate.key
+    examples = examples.where((examples.key >= low) & (examples.key <= high)).usable(candidate.inputs)
+    if np.sum(examples.copy == 0) < FEWEST_EVENTS:
+        return None
+    sums = examples.sums(candidate.inputs)
+    centre, width = _range(sums, examples)
+    if np.abs(centre).max() > 32 or width.max() > 32:
+        return None
+    inputs, truth = (sums - centre) / width, examples.capacity
+    events, rank = np.unique(examples.event, return_inverse=True)
+    cells, cell_rank = np.unique(examples.cell, return_inverse=True)
+    stretches = rank * min(_STRETCHES_OF_LIFE * len(cells), len(events)) // len(events)
+    predicted, guessed = _held_out(family, inputs, truth, stretches)
+    measured = examples.copy == 0
+    scatter = 0.0
+    unseen = predicted
+    if len(cells) > 1:
+        unseen, guessed = _held_out(family, inputs, truth, cell_rank)
+        # Each fold lacks a cell that the final model has, so the folds overstate how far it moves.
+        scatter = SCATTER * float(np.sqrt(np.mean((unseen - predicted)[measured] ** 2)))
+    mean_error, constant = (float(np.abs(guess - truth)[measured].mean()) for guess in (unseen, guessed))
+    errors = _errors(examples, predicted, scatter, caution)
+    return Trial(candidate, family_name, family, examples, errors, mean_error, constant)
+
+
+def _errors(examples: Examples, predicted: Floats, scatter: float, caution: float) -> Errors:
+    truth, measured = examples.capacity, examples.copy == 0
+    spread = max(truth.var(), 1e-4)
+    gain = float(np.clip(np.mean((predicted - predicted.mean()) * (truth - truth.mean())) / spread, 0.05, 1))
+    intercept = truth.mean() * (1 - gain)
+    missed = predicted - intercept - gain * truth
+    # What changes from one event of a cell to its next averages out; the rest does not.
+    changes = np.diff(missed[measured])[np.diff(examples.cell[measured]) == 0]
+    noise = np.sqrt(np.mean(changes**2) / 2) if len(changes) else 0.0
+    offset = caution * np.sqrt(max(np.mean(missed**2) - noise**2, 0) + scatter**2 + CELL_OFFSET**2)
+    noise = caution * NOISE_SCALE * np.hypot(noise, NOISE_FLOOR)
+    sigma = np.sqrt((1 - gain) ** 2 * (spread + 0.03**2) + offset**2 + noise**2)
+    return Errors(
+        sigma=min(sigma, 2),
+        offset=min(offset, 2),
+        noise=min(noise, 2),
+        intercept=intercept,
+        gain=gain,
+        extrapolation=min(EXTRAPOLATION * offset, 2),
+    )

@@ -8,10 +8,12 @@ that owns the chip must set ADC_EN and CC_EN, and TEMP_SEL if there is a thermis
 from array import array
 from math import exp
 
-from .compat import TYPE_CHECKING, const
+from cellvitals.compat import const
+
 from .crc8 import crc8
 from .sensor import Sensor, Shunt
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from machine import I2C
 

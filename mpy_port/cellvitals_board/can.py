@@ -1,7 +1,8 @@
 """CAN frame 0x355, from which solar inverters read state of charge and state of health."""
 
-from .compat import TYPE_CHECKING, const
+from cellvitals.compat import const
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from cellvitals.pack import Pack
 

@@ -4,10 +4,12 @@ The only register written is the configuration, and there only the averaging dif
 value. Mask/Enable is not even read, since that would clear a latched alert.
 """
 
-from .compat import TYPE_CHECKING, const
+from cellvitals.compat import const
+
 from .ina2xx import INA2xx, averages_code
 from .sensor import Shunt
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from machine import I2C
 

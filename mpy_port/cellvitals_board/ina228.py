@@ -4,10 +4,12 @@ Only the averaging is set. The shunt range also scales the chip's alert limits, 
 range that it finds unless `fine_range` asks for it. DIAG_ALRT is not read: that would clear a latched alert.
 """
 
-from .compat import TYPE_CHECKING, const
+from cellvitals.compat import const
+
 from .ina2xx import INA2xx, averages_code
 from .sensor import Shunt
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from machine import I2C
 

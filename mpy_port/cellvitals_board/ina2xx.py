@@ -1,8 +1,10 @@
 """What the INA226 and INA228 share: big-endian registers, an identity and an averaging count."""
 
-from .compat import TYPE_CHECKING, const
+from cellvitals.compat import const
+
 from .sensor import Sensor
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from machine import I2C
 

@@ -2,7 +2,7 @@
 
 from array import array
 
-from .compat import const
+from cellvitals.compat import const
 
 _LARGEST_UA = const(1_000_000_000)  # leaves room for the offset below 2**30, the end of the small ints
 _LARGEST_OFFSET_UA = const(10_000_000)

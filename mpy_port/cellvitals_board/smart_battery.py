@@ -1,12 +1,13 @@
 """The health words of the Smart Battery Data Specification 1.1, for the owner's SMBus target to serve."""
 
-from .compat import TYPE_CHECKING, const
+from cellvitals.compat import const
+
 from .crc8 import crc8
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from cellvitals.pack import Pack
-
     from cellvitals import Gauge
+    from cellvitals.pack import Pack
 
 MAX_ERROR = const(0x0C)
 FULL_CHARGE_CAPACITY = const(0x10)

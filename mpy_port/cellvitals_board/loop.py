@@ -2,8 +2,9 @@
 
 import time
 
-from .compat import TYPE_CHECKING, const
+from cellvitals.compat import const
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
@@ -15,11 +16,11 @@ _LONGEST_PERIOD_MS = const(30_000)  # so that one missed tick is not yet a gap t
 _LONGEST_DT_MS = const(0x1FFF_FFFF)  # six days, the most that ticks_diff can tell
 
 
-class Monitor:
+class Loop:
     """Feeds a Gauge or a Pack from a sensor. Call `run`, start `run_async` as a task, or call `poll`.
 
     Ticks lie on a fixed grid, so lateness never adds up, and the gauge is told the time that really passed
-    between good samples. `on_tick(monitor)` follows every tick: `fault` is None if it gave a sample.
+    between good samples. `on_tick(loop)` follows every tick: `fault` is None if it gave a sample.
     `clock` needs the `ticks_ms`, `ticks_add`, `ticks_diff` and `sleep_ms` of MicroPython's `time`.
     """
 
@@ -28,7 +29,7 @@ class Monitor:
         gauge: "Any",
         sensor: "Sensor",
         store: "Store | None" = None,
-        on_tick: "Callable[[Monitor], object] | None" = None,
+        on_tick: "Callable[[Loop], object] | None" = None,
         watchdog: "Any" = None,
         period_ms: int = 1000,
         clock: "Any" = time,
@@ -52,7 +53,7 @@ class Monitor:
         self._period_ms = period_ms
         self._clock = clock
         self._ticked_at = self._due_at = clock.ticks_ms()
-        self._dt_ms = _LONGEST_DT_MS  # nobody knows how long the board was off, so start with a gap
+        self._dt_ms = 0  # a gauge takes its first sample to follow a gap of unknown length
 
     def poll(self) -> int:
         """Take a sample if one is due, and return the milliseconds until the next. Never waits."""

@@ -1,0 +1,115 @@
+"""Saved state in two files written in turn, so that a power cut can only damage the older one."""
+
+from cellvitals.compat import const
+from cellvitals.state import StateCodec, sequence_of
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import BinaryIO
+
+    from cellvitals import Gauge
+    from cellvitals.pack import Pack
+
+_SLOTS = const(2)
+_DEFAULT_INTERVAL_S = const(900)
+
+
+def _slot_path(prefix: str, slot: int) -> str:
+    return prefix + "." + str(slot)
+
+
+def _open_slot(path: str) -> "BinaryIO":
+    try:
+        return open(path, "r+b")
+    except OSError:
+        # Appending creates the file and never truncates it, whatever the error was. It is not done at
+        # every start, because on littlefs it writes a new modification time.
+        open(path, "ab").close()
+        return open(path, "r+b")
+
+
+def _newest(prefix: str) -> tuple[int, int, bytes] | None:
+    """The sequence number, slot and contents of the latest intact record."""
+    newest = None
+    for slot in range(_SLOTS):
+        try:
+            with open(_slot_path(prefix, slot), "rb") as file:
+                data = file.read()
+        except OSError:
+            continue
+        sequence = sequence_of(data)
+        if sequence is not None and (newest is None or sequence > newest[0]):
+            newest = sequence, slot, data
+    return newest
+
+
+def newest_slot(prefix: str = "state") -> str | None:
+    """The file that a Store would load: the one to copy for `cellvitals replay --state`."""
+    newest = _newest(prefix)
+    return None if newest is None else _slot_path(prefix, newest[1])
+
+
+class Store:
+    """Restores the gauge from `prefix.0` or `prefix.1` at once, and saves it when it has changed.
+
+    `restored` is True, False if the profile or cell count changed and only the lifetime counters were
+    kept, or None if there was no intact record. One from a newer cellvitals raises StateError, so that it
+    is not overwritten.
+    """
+
+    def __init__(
+        self, gauge: "Gauge | Pack", prefix: str = "state", interval_s: int = _DEFAULT_INTERVAL_S
+    ) -> None:
+        if not isinstance(interval_s, int) or interval_s < 1:
+            raise ValueError("interval_s must be a positive int")
+        self._gauge = gauge
+        self._codec = StateCodec(gauge)
+        self._interval_s = interval_s
+        self._tried_at_s = 0  # the first save also waits, so a board that keeps resetting writes nothing
+        self.restored: bool | None = None
+        self.saves = 0
+        self.errors = 0
+        self._sequence = self._next_slot = 0
+        newest = _newest(prefix)
+        if newest is not None:
+            self._sequence, slot, data = newest
+            self._next_slot = 1 - slot
+            self.restored = self._codec.restore(data)
+        self._saved_revision = gauge.revision
+        # Opening allocates, so both files stay open.
+        self._files = [_open_slot(_slot_path(prefix, slot)) for slot in range(_SLOTS)]
+
+    def poll(self, time_s: int) -> None:
+        """Save if there is a change and the interval has passed. `time_s` counts from start-up."""
+        if self._gauge.revision != self._saved_revision and time_s - self._tried_at_s >= self._interval_s:
+            self._tried_at_s = time_s
+            self.save()
+
+    def save(self) -> bool:
+        """Save any change now, as before a planned shutdown. False if the file system failed."""
+        revision = self._gauge.revision
+        if revision == self._saved_revision:
+            return True
+        self._codec.encode(self._sequence + 1)
+        record = self._codec.record
+        file = self._files[self._next_slot]
+        try:
+            file.seek(0)
+            whole = file.write(record) == len(record)
+            file.flush()
+        except OSError:
+            whole = False
+        if not whole:
+            # The next attempt goes to the same slot, since the other holds the only good record.
+            self.errors += 1
+            return False
+        self._sequence += 1
+        self._next_slot = 1 - self._next_slot
+        self._saved_revision = revision
+        self.saves += 1
+        return True
+
+    def close(self) -> None:
+        self.save()
+        for file in self._files:
+            file.close()

@@ -1,0 +1,214 @@
+import errno
+import zlib
+from pathlib import Path
+
+import pytest
+
+from cellvitals import Gauge
+from cellvitals.pack import Pack
+from cellvitals.state import StateCodec, StateError, sequence_of
+from cellvitals_board import store as store_module
+from cellvitals_board.store import Store, newest_slot
+from cellvitals_board.trace import Trace
+from cellvitals_sim.profile import save_profile
+from cellvitals_tools.cli import main
+from mpy_port.board_profiles import datasheet
+
+BLOB = datasheet().to_bytes()
+
+
+@pytest.fixture(autouse=True)
+def flash(tmp_path, monkeypatch):
+    """An empty working folder, with every file that a Store opens closed afterwards."""
+    opened = []
+
+    def tracked_open(*arguments):
+        opened.append(open(*arguments))  # noqa: SIM115
+        return opened[-1]
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(store_module, "open", tracked_open, raising=False)
+    yield opened
+    for file in opened:
+        file.close()
+
+
+def measure(gauge, capacity_uah):
+    gauge.enter_capacity(capacity_uah)
+    gauge.solve()
+
+
+def state_of(gauge):
+    codec = StateCodec(gauge)
+    codec.encode(0)
+    return bytes(codec.record)
+
+
+def boot(blob=BLOB):
+    gauge = Gauge(blob)
+    return gauge, Store(gauge)
+
+
+def state_after_boot():
+    gauge, store = boot()
+    store.close()
+    return state_of(gauge)
+
+
+def slots():
+    return [Path(f"state.{slot}").read_bytes() for slot in (0, 1)]
+
+
+def save_history(saves):
+    """The gauge's state, and both slots, at first and after each save."""
+    gauge, store = boot()
+    history = [(state_of(gauge), slots())]
+    for turn in range(saves):
+        measure(gauge, 1_900_000 - 9000 * turn)
+        assert store.save()
+        history.append((state_of(gauge), slots()))
+    assert len({state for state, _ in history}) == saves + 1
+    return history
+
+
+def test_a_new_board_starts_with_nothing_and_a_reboot_keeps_the_estimate():
+    gauge, store = boot()
+    assert (store.restored, gauge.capacity_mah, newest_slot()) == (None, None, None)
+    measure(gauge, 1_800_000)
+    store.close()
+    again, store = boot()
+    assert store.restored is True
+    assert again.capacity_uah == gauge.capacity_uah == pytest.approx(1_800_000, rel=0.005)
+
+
+def test_saves_alternate_between_the_slots_across_reboots():
+    for turn in range(5):
+        gauge, store = boot()
+        measure(gauge, 1_900_000 - 9000 * turn)
+        store.close()
+        assert newest_slot() == f"state.{turn % 2}"
+    assert [sequence_of(slot) for slot in slots()] == [5, 4]
+
+
+@pytest.mark.parametrize("saves", [1, 2, 3])
+@pytest.mark.parametrize("rest", ["old", "erased", "missing"])
+def test_a_power_cut_at_any_byte_of_a_save_leaves_the_old_or_the_new_state(saves, rest):
+    (old_state, old_slots), (new_state, new_slots) = save_history(saves)[-2:]
+    slot = (saves - 1) % 2
+    record = new_slots[slot]
+    assert new_slots[1 - slot] == old_slots[1 - slot]
+    tail = {"old": old_slots[slot], "erased": b"\xff" * len(record), "missing": b""}[rest]
+    for cut in range(len(record) + 1):
+        torn = record[:cut] + tail[cut:]
+        Path(f"state.{slot}").write_bytes(torn)
+        assert state_after_boot() == (new_state if torn == record else old_state), cut
+
+
+@pytest.mark.parametrize("mask", [0x01, 0x80, 0xFF])
+def test_a_flip_of_any_byte_leaves_the_other_slots_state(mask):
+    (old_state, _), (new_state, intact) = save_history(2)[-2:]
+    for slot, expected in ((0, new_state), (1, old_state)):
+        for at in range(len(intact[slot])):
+            damaged = bytearray(intact[slot])
+            damaged[at] ^= mask
+            Path(f"state.{slot}").write_bytes(damaged)
+            assert state_after_boot() == expected, (slot, at)
+        Path(f"state.{slot}").write_bytes(intact[slot])
+
+
+def test_the_damaged_slot_is_the_next_one_written():
+    _, (older, newer) = save_history(2)[-1]
+    Path("state.1").write_bytes(newer[:-1])
+    gauge, store = boot()
+    measure(gauge, 1_850_000)
+    store.close()
+    assert slots()[0] == older
+    assert newest_slot() == "state.1"
+
+
+def test_nothing_is_written_without_a_change():
+    gauge, store = boot()
+    for time_s in range(0, 86_400, 10):
+        gauge.update(10_000, 0, 3_800_000, 25_000)
+        store.poll(time_s)
+    store.close()
+    assert slots() == [b"", b""]
+
+
+def test_constant_change_is_saved_once_an_interval():
+    gauge, store = boot()
+    saved_at_s = []
+    for time_s in range(0, 3601, 60):
+        measure(gauge, 1_900_000)
+        store.poll(time_s)
+        if store.saves > len(saved_at_s):
+            saved_at_s.append(time_s)
+    assert saved_at_s == [900, 1800, 2700, 3600]
+
+
+def test_a_full_flash_is_counted_and_retried_in_the_same_slot(flash):
+    class Full:
+        seek = flush = lambda *_: None
+
+        def write(self, data):
+            raise OSError(errno.ENOSPC, "full")
+
+    gauge, store = boot()
+    measure(gauge, 1_900_000)
+    store.poll(900)
+    good = slots()[0]
+    file, store._files[1] = store._files[1], Full()
+    measure(gauge, 1_890_000)
+    for time_s in range(901, 3600):
+        store.poll(time_s)
+    assert (store.saves, store.errors) == (1, 2)
+    store._files[1] = file
+    store.poll(3600)
+    assert slots()[0] == good
+    assert state_after_boot() == state_of(gauge)
+
+
+def test_another_profile_keeps_only_the_lifetime_counters():
+    gauge, store = boot()
+    trace = Trace(2_000_000, 4_200_000, 3_000_000)
+    while trace.read():
+        gauge.update(1000, trace.current_ua, trace.voltages_uv[0], trace.temperature_mc)
+    store.close()
+    assert gauge.capacity_mah and gauge.throughput_ah == 3
+    changed, store = boot(datasheet(2.1).to_bytes())
+    assert (store.restored, changed.capacity_mah, changed.throughput_ah) == (False, None, 3)
+
+
+def test_a_short_record_over_a_packs_long_one_still_loads():
+    pack = Pack(BLOB, 8)
+    store = Store(pack)
+    for _ in range(2):
+        measure(pack, 1_700_000)
+        store.save()
+    gauge, store = boot()
+    measure(gauge, 1_900_000)
+    store.close()
+    assert state_after_boot() == state_of(gauge)
+
+
+def test_state_from_a_newer_release_is_refused_and_left_alone():
+    _, (record, _) = save_history(1)[-1]
+    body = record[:3] + bytes([record[3] + 1]) + record[4:-4]
+    newer = body + zlib.adler32(body).to_bytes(4, "big")
+    Path("state.0").write_bytes(newer)
+    with pytest.raises(StateError, match="newer"):
+        boot()
+    assert slots()[0] == newer
+
+
+def test_replay_takes_up_a_boards_slot_and_the_board_takes_it_back():
+    gauge, store = boot()
+    measure(gauge, 1_700_000)
+    store.close()
+    save_profile(datasheet(), "cell.json")
+    rows = [f"{time_s},-2.0,{4.0 - time_s / 4000:.4f}\n" for time_s in range(2000)]
+    Path("log.csv").write_text("Test Time / s,Current / A,Voltage / V\n" + "".join(rows))
+    assert main(["replay", "log.csv", "--profile", "cell.json", "--state", newest_slot()]) == 0
+    gauge, store = boot()
+    assert (store.restored, gauge.throughput_ah) == (True, 1)
+    assert gauge.capacity_mah == pytest.approx(1700, abs=10)

@@ -21,7 +21,7 @@ class Clock:
         return self.now
 
     def ticks_add(self, ticks, delta):
-        return (ticks + -0x4000_0000 + delta) & 0x3FFF_FFFF
+        return (ticks - 0x3FFF_FFFF - 1 + delta) & 0x3FFF_FFFF
 
     def ticks_diff(self, end, start):
         return (((end - start) & 0x3FFF_FFFF) ^ 0x2000_0000) - 0x2000_0000

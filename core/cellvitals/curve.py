@@ -37,6 +37,7 @@ class CvCurve(Observer):
     """Slot k runs from `edge_ms[k]` to `edge_ms[k + 1]`; the last one of a closed curve may be short."""
 
     saved = ("charge",)
+    phases = 1 << _CC | 1 << _CV
 
     def __init__(self, monitor: "Monitor") -> None:
         super().__init__(monitor)
@@ -58,10 +59,11 @@ class CvCurve(Observer):
         if monitor.began:
             self._begin()
         elif self.open:
-            self.charge = min(self.charge + monitor.charge, _MOST_CHARGE)
+            self.charge += monitor.charge if self.charge < _MOST_CHARGE else 0
         if self.open:
             self.time_ms = monitor.phase_ms
-            self.uneven = self.uneven or max(monitor.mean_uv) - min(monitor.mean_uv) > _EVEN_UV
+            if monitor.cells > 1 and max(monitor.mean_uv) - min(monitor.mean_uv) > _EVEN_UV:
+                self.uneven = True
             self.record(monitor.charge, monitor.elapsed_ms)
 
     def _watch_knee(self) -> None:
@@ -74,9 +76,9 @@ class CvCurve(Observer):
                 self._blocks = self._lag_uv = self._lag_charge = 0
             else:
                 self._lag_uv = (self._lag_uv + (monitor.voltage_uv - self._before_uv) * 8) * 7 + 4 >> 3
-                self._lag_charge = (self._lag_charge + min(monitor.charge, _ONE) * 8) * 7 + 4 >> 3
+                self._lag_charge = (self._lag_charge + (monitor.charge & _ONE - 1) * 8) * 7 + 4 >> 3
             self._before_uv = monitor.voltage_uv
-            self._blocks = min(self._blocks + 1, _KNEE_BLOCKS)
+            self._blocks += self._blocks < _KNEE_BLOCKS
 
     def wake(self, gap_ms: int, current: int, voltages_uv: "Sequence[int]") -> None:
         self._blocks = 0
@@ -135,6 +137,7 @@ class CvMethod(Method):
     """A method that is solved once for each curve: when it closes, or at `horizon_ms` if sooner."""
 
     per_cell = False
+    phases = 1 << _CV
 
     def __init__(self, monitor: "Monitor") -> None:
         if monitor.curve is None:

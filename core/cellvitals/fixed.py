@@ -59,7 +59,8 @@ def div(a: int, b: int) -> int:
 
 def ln(x: int) -> int:
     """The natural logarithm, within 5 steps. Anything below one step counts as one step."""
-    x = max(x, 1)
+    if x < 1:
+        x = 1
     doublings = 0
     while x < _ROOT2 // 2:
         x <<= 1
@@ -69,8 +70,10 @@ def ln(x: int) -> int:
         doublings += 1
     # ln x = s + s**3/12 + s**5/80 + ..., with s = 2(x - 1)/(x + 1) below 0.35.
     s = div(2 * (x - ONE), x + ONE)
-    square = mul(s, s)
-    s += mul(mul(s, square), ONE // 12 + mul(square, ONE // 80 + square // 448))
+    # The higher powers are small, so 15 bits of each factor are enough.
+    square = (s >> 4) * (s >> 4) >> 12
+    series = ONE // 12 + ((square >> 3) * (ONE // 80 + square // 448) >> 17)
+    s += ((s >> 5) * (square >> 2) >> 14) * (series >> 3) + 32768 >> 16
     return s + doublings * _LN2 + (doublings * _LN2_REST >> 8)
 
 
@@ -81,11 +84,13 @@ def exp(x: int) -> int:
     doublings = (x + _LN2 // 2) // _LN2
     x -= doublings * _LN2 + (doublings * _LN2_REST >> 8)
     # Taylor's series to the sixth power, as x is now within +-0.35.
-    series = mul(x, ONE // 6 + mul(x, ONE // 24 + mul(x, ONE // 120 + x // 720)))
-    series = ONE + mul(x, ONE + mul(x, ONE // 2 + series))
+    coarse = x + 16 >> 5  # enough for the higher powers
+    series = ONE // 24 + (coarse * (ONE // 120 + x // 720) >> 15)
+    series = ONE // 6 + (coarse * (series >> 1) >> 14)
+    series = ONE + x + mul(mul(x, x), ONE // 2 + (coarse * (series >> 2) >> 13))
     if doublings < 0:
         return (series >> (-doublings - 1)) + 1 >> 1
-    return min(series << doublings, LIMIT)
+    return series << doublings if series << doublings < LIMIT else LIMIT
 
 
 def sqrt(x: int) -> int:
@@ -114,4 +119,8 @@ def dot(a: "array[int]", b: "array[int]", count: int) -> int:
         y_high = y >> 12
         high += (x >> 12) * y_high
         middle += (x & 4095) * y_high + ((x >> 6) * (y & 4095) >> 6)
-    return max(-LIMIT, min(LIMIT, (max(-(1 << 25), min(1 << 25, high)) << 4) + (middle + 128 >> 8)))
+    if -(1 << 25) < high < 1 << 25:
+        high = (high << 4) + (middle + 128 >> 8)
+        if -LIMIT < high < LIMIT:
+            return high
+    return LIMIT if high > 0 else -LIMIT

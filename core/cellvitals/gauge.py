@@ -18,10 +18,10 @@ class Gauge(Health):
     `arithmetic` is the module `cellvitals.fixed`, which never allocates, or `cellvitals.floating`.
     """
 
-    def __init__(self, profile_bytes: bytes, arithmetic: "Any" = fixed, _cells: int = 1) -> None:
-        super().__init__(Monitor(profile_bytes, _cells, arithmetic), 0)
+    def __init__(self, profile_bytes: bytes, arithmetic: "Any" = fixed, cells: int = 1) -> None:
+        super().__init__(Monitor(profile_bytes, cells, arithmetic), 0)
         self.rated_uah = self.monitor.profile.rated_uah
-        self._voltages_uv = [0]
+        self._feed = self.monitor.feed_one  # bound once: the lookup is slow on so large an object
 
     def update(
         self, dt_ms: int, current_ua: int, voltage_uv: int, temperature_mc: "int | None" = None
@@ -29,8 +29,7 @@ class Gauge(Health):
         """Take one sample; charge is positive. A bad one is counted in `bad_samples`, and never raises."""
         monitor = self.monitor
         monitor.temperature_mc = temperature_mc
-        self._voltages_uv[0] = voltage_uv
-        if monitor.feed(dt_ms, current_ua, self._voltages_uv, 0) and monitor.pending:
+        if self._feed(dt_ms, current_ua, voltage_uv) and monitor.pending:
             next(monitor.worker)
 
     def solve(self) -> None:

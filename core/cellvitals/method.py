@@ -15,6 +15,7 @@ class Observer:
     """Hooks that the monitor calls as samples arrive. They use plain integers, and must be quick."""
 
     saved: "tuple[str, ...]" = ()  # the attributes that saved state keeps
+    phases = 0  # a bit for each phase of which it wants every block, and not just the first two
 
     def __init__(self, monitor: "Monitor") -> None:
         self.monitor = monitor
@@ -31,8 +32,10 @@ class Observer:
     def wake(self, gap_ms: int, current: int, voltages_uv: "Sequence[int]") -> None:
         """The first sample after a gap; the monitor still shows the last one before it."""
 
-    def sample(self, dt_ms: int) -> None:
-        """A sample has come, and this observer is the one that the monitor is `watching` for."""
+    if TYPE_CHECKING:
+
+        def sample(self, dt_ms: int) -> None:
+            """A sample has come, and this observer is the one that the monitor is `watching` for."""
 
 
 class Method(Observer):

@@ -137,10 +137,9 @@ class Models:
                 continue
             kind = words.read()
             size = words.read()
-            if kind == _BENT and inputs[0] <= words.read():
-                mean += words.read() + mul(inputs[0], words.read() + mul(inputs[0], words.read()))
-            elif kind == _BENT:
-                words.read_at(words.at, 2)
+            if kind == _BENT:
+                below = inputs[0] <= words.read()
+                mean += below * (words.read() + mul(inputs[0], words.read() + mul(inputs[0], words.read())))
             for unit in range(size):
                 yield True
                 if kind == _KERNEL or kind == _PROCESS:  # noqa: SIM109

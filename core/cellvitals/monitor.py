@@ -5,6 +5,7 @@ from .compat import const
 from .fusion import Fusion
 from .least_squares import LeastSquares
 from .method import MISSING
+from .methods import find_method
 from .methods.counted import Counted
 from .models import Models
 from .phase import PhaseTracker
@@ -72,8 +73,10 @@ class Monitor(PhaseTracker):
         self.observers: list[Observer] = [self.counted, self.resistance]
         self.methods: list[Method] = []
         for _ in range(profile.read()):
-            name = "cellvitals.methods." + profile.read_name()
-            method = __import__(name, None, None, ("METHOD",)).METHOD(self)
+            end = profile.run_end()
+            name = str(blob[profile.at : end], "ascii")
+            profile.at = end
+            method = find_method(name)(self)
             method.slot = len(self.methods)
             method.group = profile.read()
             end = profile.run_end()
@@ -82,6 +85,7 @@ class Monitor(PhaseTracker):
             self.fitted = self.fitted or not method.saved
             self.methods.append(method)
             self.observers.append(method)
+        self._watchers = [[each for each in self.observers if each.phases >> phase & 1] for phase in range(4)]
         self.fusion = Fusion(self)
         # A count follows the other methods, so that it teaches them their offsets on the same charge.
         self.methods.append(self.counted)
@@ -99,9 +103,10 @@ class Monitor(PhaseTracker):
             return MISSING
 
     def flowed(self, charge: int) -> None:
-        self.counted.flowed(charge)
+        size = charge if charge > 0 else -charge
+        self.counted.flowed(charge, size)
         if self.direction and not self.stuck:
-            self.moved += abs(charge)
+            self.moved += size
             while self.moved >= _TALLY:
                 self.moved -= _TALLY
                 self.tallies = min(self.tallies + 1, _MOST)
@@ -118,7 +123,8 @@ class Monitor(PhaseTracker):
             self.close()
             self.forget_phase()
             return
-        for observer in self.observers:
+        changed = self.began or self.run_blocks == 2
+        for observer in self.observers if changed else self._watchers[self.phase]:
             observer.block()
         self.resumed = False
 

@@ -1,4 +1,4 @@
-"""The profile's open-circuit voltage table: 21 rising voltages, one for each 5 % of charge."""
+"""The profile's open-circuit voltage table: a voltage for each 5 % of charge, then each step's doubt."""
 
 from .compat import const
 from .fixed import div, mul
@@ -14,28 +14,31 @@ _STEPS = const(20)
 class OcvTable:
     def __init__(self, profile: "Profile") -> None:
         self._words = profile
-        self._sigma_uv = profile.read()
         end = profile.run_end()
         self._start = profile.at
         self.known = end > profile.at
         profile.at = end
         self.doubt = 0  # the uncertainty of the latest `soc_at`
 
+    def _entry(self, index: int) -> int:
+        self._words.at = self._start + 3 * index  # the table is all long words
+        return self._words.read()
+
     def soc_at(self, voltage_uv: int) -> int:
         low = 0
         high = _STEPS
         while high - low > 1:
             middle = (low + high) >> 1
-            if self._words.read_at(self._start, middle) <= voltage_uv:
+            if self._entry(middle) <= voltage_uv:
                 low = middle
             else:
                 high = middle
-        low_uv = self._words.read_at(self._start, low)
+        low_uv = self._entry(low)
         rise_uv = self._words.read() - low_uv
-        self.doubt = div(self._sigma_uv, rise_uv) // _STEPS
+        self.doubt = self._entry(_STEPS + 1 + low)
         return max(0, min(_ONE, (low * _ONE + div(voltage_uv - low_uv, rise_uv)) // _STEPS))
 
     def voltage_at(self, soc: int) -> int:
         low = max(0, min(soc * _STEPS // _ONE, _STEPS - 1))
-        low_uv = self._words.read_at(self._start, low)
+        low_uv = self._entry(low)
         return low_uv + mul(self._words.read() - low_uv, soc * _STEPS - low * _ONE)

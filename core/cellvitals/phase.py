@@ -17,7 +17,7 @@ _ENTER_CV_UV = const(30000)  # below full: covers a charger 15 mV off and a sens
 _LEAVE_CV_UV = const(50000)
 _WEAKEST_CC = const(_ONE // 10)  # a current below this at full voltage is a CV tail
 _PAUSE_MS = const(300000)  # a charger may rest this long between CC and CV
-_LONGEST_MS = const(1 << 29)
+_LONGEST_MS = const(1 << 28)
 _STUCK_CHARGE = const(_ONE * 15 // 100)  # no cell takes this much without its voltage moving
 _OFFSET_BLOCKS = const(16)  # the memory of the offset's running mean
 
@@ -44,7 +44,7 @@ class PhaseTracker(Tracker):
     def classify(self) -> None:
         """Set `phase`, `phase_ms`, `began` and `stuck` from the block that has just ended."""
         current = self.current
-        self.voltage_uv = voltage_uv = sum(self.mean_uv) // self.cells
+        self.voltage_uv = voltage_uv = self.mean_uv[0] if self.cells == 1 else sum(self.mean_uv) // self.cells
         phase = _DISCHARGE if self.direction else _REST
         phase_ms = self.span_ms
         if self.direction > 0:
@@ -55,7 +55,10 @@ class PhaseTracker(Tracker):
                 phase_ms = phase_ms // 2 + mul(phase_ms, max(0, min(past, _ONE)))
             self._charge_current = current
         self.began = phase != self.phase or not self.phase_ms
-        self.phase_ms = phase_ms if self.began else min(self.phase_ms + self.elapsed_ms, _LONGEST_MS)
+        if self.began:
+            self.phase_ms = phase_ms
+        elif self.phase_ms < _LONGEST_MS:
+            self.phase_ms += self.elapsed_ms
         if self.direction <= 0:
             self._charge_current = 0
             if phase or self.phase == _CV or self.phase_ms > _PAUSE_MS:
@@ -64,18 +67,18 @@ class PhaseTracker(Tracker):
             if not phase and self.run_blocks > 2 and voltage_uv < self.full_uv - _LEAVE_CV_UV:
                 self.offset += (current + _OFFSET_BLOCKS // 2) // _OFFSET_BLOCKS
         self.phase = phase
-        if voltage_uv != self._frozen_uv or abs(current) < self._frozen_current:
+        if voltage_uv != self._frozen_uv or current * self.direction < self._frozen_current:
             self._frozen = 0
             self._frozen_uv = voltage_uv
-            self._frozen_current = abs(current) * 4 // 5 if phase else 0  # a held voltage tapers
+            self._frozen_current = current * self.direction * 4 // 5  # a held voltage tapers
         elif phase and not self.stuck:
-            self._frozen += abs(self.charge)
+            self._frozen += self.charge * self.direction
         self.stuck = self._frozen > _STUCK_CHARGE
 
     def _charging(self, current: int, below_full_uv: int) -> int:
         cc_current = self.cc_current
         if self.phase == _CV:
-            if below_full_uv <= _LEAVE_CV_UV and current <= max(cc_current * 11 // 10, _WEAKEST_CC):
+            if below_full_uv <= _LEAVE_CV_UV and (current <= cc_current * 11 // 10 or current <= _WEAKEST_CC):
                 return _CV
         elif below_full_uv <= _ENTER_CV_UV:
             if current < max(cc_current * 9 // 10, _WEAKEST_CC):

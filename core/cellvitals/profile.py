@@ -4,7 +4,6 @@ from .checksum import seal
 from .compat import const
 
 VERSION = const(1)
-_WORD_BYTES = const(3)
 _HEADER_BYTES = const(6)
 
 
@@ -20,19 +19,19 @@ class Words:
         self.at = _HEADER_BYTES
 
     def read(self) -> int:
-        """The next word: a signed 20-bit mantissa and a 4-bit left shift."""
+        """The next word: a signed mantissa of 12 bits, or 20 in a long word, and an even left shift."""
         blob = self.blob
         at = self.at
-        self.at = at + _WORD_BYTES
-        return (((blob[at + 2] ^ 128) - 128) << 12 | blob[at + 1] << 4 | blob[at] >> 4) << (blob[at] & 15)
+        low = blob[at]
+        value = ((blob[at + 1] ^ 128) - 128) << 4 | low >> 4
+        if low & 1:
+            value = value << 8 | blob[at + 2]
+        self.at = at + 2 + (low & 1)
+        return value << (low & 14)
 
     def run_end(self) -> int:
         """Read the length of a run of words, and return where the run ends."""
-        return self.read() * _WORD_BYTES + self.at
-
-    def read_at(self, start: int, index: int) -> int:
-        self.at = start + index * _WORD_BYTES
-        return self.read()
+        return self.read() + self.at
 
 
 class Profile(Words):
@@ -51,8 +50,3 @@ class Profile(Words):
         self.rated_uah = self.read()
         self.full_uv = self.read()
         self.empty_uv = self.read()
-
-    def read_name(self) -> str:
-        start = self.at + 1
-        self.at = start + self.blob[self.at]
-        return str(self.blob[start : self.at], "ascii")

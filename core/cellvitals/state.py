@@ -1,5 +1,7 @@
 """A gauge's saved state, as one versioned and checksummed record. See docs/formats.md."""
 
+from array import array
+
 from .checksum import seal
 from .compat import const
 
@@ -62,7 +64,7 @@ class StateCodec:
     def _copy(self, record: "Any", at: int, load: bool, part: "Any", names: "tuple[str, ...]") -> int:
         for name in names:
             held = getattr(part, name)
-            single = isinstance(held, int)
+            single = not isinstance(held, array)
             for index in range(1 if single else len(held)):
                 if load and single:
                     setattr(part, name, _get(record, at))

@@ -25,6 +25,8 @@ _COUNTS_PER_C = const(16384)
 _HIGHEST_C = const(20)
 _MOST_UA = const((1 << 30) - 1)
 _OVERSHOOT_UV = const(300000)
+_QUICK_MS = const(1500)  # up to here, counts times milliseconds is a small int
+_SPIKE_UV = const(100000)
 _SPIKE_MS = const(5000)  # further apart than this, a healthy cell's voltage can move as far as a spike
 _MOST_CHARGE = const(64 * _ONE)
 
@@ -38,12 +40,13 @@ class Tracker:
     def __init__(self, profile: "Profile", cells: int) -> None:
         self.cells = cells
         self._count_ua = count_ua = max(1, profile.rated_uah // _COUNTS_PER_C)
-        self._one_c = profile.rated_uah // count_ua
         self._count_scale = div(count_ua * _COUNTS_PER_C, profile.rated_uah)
         self._highest_ua = min(profile.rated_uah, _MOST_UA // _HIGHEST_C) * _HIGHEST_C
         self._lowest_uv = profile.empty_uv // 2
         self._highest_uv = profile.full_uv + _OVERSHOOT_UV
-        self._spike_uv = 75000 + 25000 * cells
+        self._one_uv = [0]
+        self._quick_from_ua = _MOST_UA  # the currents that continue this run; none while samples need care
+        self._quick_to_ua = 0
         self._rest_ua = profile.rated_uah // 50
         self._sum_uv = array("i", bytes(4 * cells))
         self.last_uv = array("i", self._sum_uv)  # each cell's latest sample
@@ -56,6 +59,40 @@ class Tracker:
         self.offset = 0  # the current sensor's, in C
         self._counts = self._total_uv = self._sum = self._samples = self._sum_ms = self._due_ms = 0
         self._lost_ms = _GAP_MS + 1  # the first sample follows a gap
+
+    def feed_one(self, dt_ms: int, current_ua: int, voltage_uv: int) -> bool:
+        """`feed` for a single cell, with a short cut for the usual sample, which continues a run."""
+        try:
+            usual = (
+                self._quick_from_ua <= current_ua <= self._quick_to_ua
+                and _FASTEST_MS <= dt_ms <= _QUICK_MS
+                and -_SPIKE_UV <= voltage_uv - self._total_uv <= _SPIKE_UV
+                and self._lowest_uv < voltage_uv < self._highest_uv
+                and dt_ms | current_ua | voltage_uv  # a float raises here, and takes the long way
+            )
+        except TypeError:
+            usual = False
+        if usual:
+            self._counts = counts = current_ua // self._count_ua
+            self._sum += (counts * dt_ms + 500) // 1000
+            self._total_uv = self.last_uv[0] = voltage_uv
+            self._sum_uv[0] += voltage_uv
+            self._sum_ms += dt_ms
+            self._due_ms -= dt_ms
+            self._samples += 1
+            return self._due_ms > 0 or self._end_block(dt_ms)
+        self._one_uv[0] = voltage_uv
+        light = self.feed(dt_ms, current_ua, self._one_uv, 0)
+        rest_ua = self._rest_ua
+        if self._lost_ms or self.watching or type(voltage_uv) is not int:
+            self._quick_from_ua = _MOST_UA
+        elif self.direction > 0:
+            self._quick_from_ua = rest_ua + 1
+            self._quick_to_ua = self._highest_ua - 1
+        else:
+            self._quick_from_ua = 1 - self._highest_ua if self.direction else -rest_ua
+            self._quick_to_ua = -rest_ua - 1 if self.direction else rest_ua
+        return light
 
     def feed(self, dt_ms: int, current_ua: int, voltages_uv: "Sequence[int]", balancing: int) -> bool:
         """Take one sample; return whether it was light enough to leave time for solving."""
@@ -85,7 +122,9 @@ class Tracker:
         if dt_ms < _FASTEST_MS:
             self._lost_ms = dt_ms
             return True
-        if not -self._spike_uv <= moved_uv <= self._spike_uv and self._is_spike(dt_ms, counts):
+        # A voltage jump is a glitch unless the current jumped with it.
+        jumped = abs(moved_uv) > _SPIKE_UV + _SPIKE_UV // 4 * (self.cells - 1)
+        if jumped and dt_ms <= _SPIKE_MS and abs(counts - self._counts) * self._count_ua < self._rest_ua * 5:
             return self._reject(dt_ms)
         self._lost_ms = 0
         direction = 1 if current_ua > self._rest_ua else -1 if current_ua < -self._rest_ua else 0
@@ -102,18 +141,13 @@ class Tracker:
             self.edge(direction)
             self._start_run(direction)
         self._counts = counts
-        cell = 0
-        for voltage_uv in voltages_uv:
-            self.last_uv[cell] = voltage_uv
-            self._sum_uv[cell] += voltage_uv
-            cell += 1  # noqa: SIM113  (enumerate allocates)
-        if dt_ms != 1000:
-            counts = counts * (dt_ms // 1000) + (counts * (dt_ms % 1000) + 500) // 1000
-        self._sum += counts
+        for cell in range(self.cells):
+            self.last_uv[cell] = voltages_uv[cell]
+            self._sum_uv[cell] += voltages_uv[cell]
+        self._sum += counts * (dt_ms // 1000) + (counts * (dt_ms % 1000) + 500) // 1000
         self._sum_ms += dt_ms
         self._samples += 1
-        if balancing:
-            self.balancing |= balancing
+        self.balancing |= balancing
         if self.watching:
             self.watching.sample(dt_ms)
             light = False
@@ -121,16 +155,15 @@ class Tracker:
         # One sample alone never makes a phase, however slowly samples come.
         if self._due_ms > 0 or (self._samples == 1 and not self.run_blocks):
             return light
+        return self._end_block(dt_ms)
+
+    def _end_block(self, dt_ms: int) -> bool:
         self._due_ms = (self._due_ms - 1) % _BLOCK_MS + 1
-        self.run_blocks = min(self.run_blocks + 1, 1000)
+        self.run_blocks += self.run_blocks < 1000
         self.fold()
         self.block()
         self.charge = self.elapsed_ms = self.balancing = 0
         return dt_ms >= _BLOCK_MS // 2
-
-    def _is_spike(self, dt_ms: int, counts: int) -> bool:
-        """A voltage jump is a glitch unless the current jumped with it."""
-        return dt_ms <= _SPIKE_MS and abs(counts - self._counts) < self._one_c // 10
 
     def _reject(self, lost_ms: int) -> bool:
         self.bad_samples = min(self.bad_samples + 1, _LONGEST_MS)
@@ -150,13 +183,15 @@ class Tracker:
         if not self._samples:
             return
         self.span_ms = span_ms = self._sum_ms
-        # The sum is in count-seconds. At 1 C a millisecond adds 2048/125 of them, and a rated
-        # capacity in steps is 4/225 of its count-seconds. The remainder is carried, so none is lost.
-        self.current = mul(div(self._sum, (span_ms << 11) // 125), self._count_scale) - self.offset
-        scaled = mul(self._sum * 4, self._count_scale) - self.offset * (span_ms // 100) // 160 + self._carry
+        # The sum is in count-seconds, of which 225 make four steps of charge. Carrying the remainder
+        # loses none. Conditionals stand in for min and max, which cost as much as ten operations.
+        scaled = mul(self._sum * 4, self._count_scale) - self.offset * (span_ms // 100) // 160
+        self.current = scaled // span_ms * 16000 + (scaled % span_ms * 2000 // span_ms << 3)
+        scaled += self._carry
         self._carry = scaled % 225
-        self.charge = max(-_MOST_CHARGE, min(_MOST_CHARGE, self.charge + scaled // 225))
-        self.elapsed_ms = min(self.elapsed_ms + span_ms, _LONGEST_MS)
+        if -_MOST_CHARGE < self.charge < _MOST_CHARGE and self.elapsed_ms < _LONGEST_MS:
+            self.charge += scaled // 225
+            self.elapsed_ms += span_ms
         self.flowed(scaled // 225)
         for cell in range(self.cells):
             self.mean_uv[cell] = self._sum_uv[cell] // self._samples
@@ -173,6 +208,7 @@ class Tracker:
     def expect_gap(self, gap: bool) -> None:
         """Say whether an unknown time lies between the latest sample and the next."""
         self._lost_ms = _GAP_MS + 1 if gap else 0
+        self._quick_from_ua = _MOST_UA
 
     if TYPE_CHECKING:
 

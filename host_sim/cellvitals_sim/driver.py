@@ -47,7 +47,10 @@ class Driver:
             elif realtime:
                 time.sleep(rows[at] / 1000)
             monitor.temperature_mc = rows[at + 2]
-            monitor.feed(rows[at], rows[at + 1], rows[at + LEADING_COLUMNS : at + width], rows[at + 3])
+            if monitor.cells == 1:
+                monitor.feed_one(rows[at], rows[at + 1], rows[at + LEADING_COLUMNS])
+            else:
+                monitor.feed(rows[at], rows[at + 1], rows[at + LEADING_COLUMNS : at + width], rows[at + 3])
             if monitor.pending:
                 self._tick = self._ticks + at // width
                 pack.solve()

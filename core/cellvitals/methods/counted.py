@@ -48,6 +48,7 @@ _WORST_SIGMA = const(5 * _POINT)
 
 class Counted(Method):
     source = "counted"
+    phases = 0b1101  # all but CC
     saved = ("home_mc", "_mark_mc", "_last_tail")
 
     def __init__(self, monitor: "Monitor") -> None:
@@ -99,11 +100,12 @@ class Counted(Method):
         elif not phase and monitor.phase_ms - monitor.elapsed_ms < _RESTED_MS <= monitor.phase_ms:
             self._mark_rested(monitor.mean_uv)
 
-    def flowed(self, charge: int) -> None:
+    def flowed(self, charge: int, size: int) -> None:
         monitor = self.monitor
+        offset = monitor.offset
         blocks = (monitor.span_ms + 4000) // 8000
         # 0.4 % for the shunt; for the zero, C/2330 (one step a block) and a quarter of the offset.
-        self.marks.advance(charge, (abs(charge) >> 8) + blocks * (1 + abs(monitor.offset) // 1800))
+        self.marks.advance(charge, (size >> 8) + blocks * (1 + (offset if offset > 0 else -offset) // 1800))
         if monitor.balancing:
             for cell in range(monitor.cells):
                 self.marks.shake(cell, (monitor.balancing >> cell & 1) * blocks * _BLEED)
@@ -222,6 +224,3 @@ class Counted(Method):
             # Beyond 3 °C of cold, a point of doubt for each degree.
             reading.result[1] = sigma + max(0, colder_mc - 3000) * (_POINT // 1000)
             yield False
-
-
-METHOD = Counted

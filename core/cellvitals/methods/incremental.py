@@ -32,6 +32,7 @@ class Incremental(Method):
     """Features: each bin's charge, in rated capacities."""
 
     source = "incremental"
+    phases = 1 << _CC
 
     def __init__(self, monitor: "Monitor") -> None:
         profile = monitor.profile
@@ -82,7 +83,8 @@ class Incremental(Method):
             self._edge[cell] = _DONE  # the cell no longer takes the current that is measured
         charge = self._charge[cell]
         if charge >= 0:
-            charge = min(max(0, charge + monitor.charge), _ONE)
+            charge += monitor.charge
+            charge = 0 if charge < 0 else charge if charge < _ONE else _ONE
         for _ in range(_EDGES_A_BLOCK):
             edge = self._edge[cell]
             past_uv = voltage_uv - self._first_uv - edge * self._width_uv

@@ -58,6 +58,7 @@ class Relaxation(Method):
     """
 
     source = "relaxation"
+    phases = 1  # rest
 
     def __init__(self, monitor: "Monitor") -> None:
         self._interval_uv = monitor.profile.read()

@@ -6,7 +6,7 @@ from pathlib import Path
 import cellvitals
 
 _ROOT = Path(cellvitals.__file__).parent
-_ALWAYS = ["__init__.py", "codes.py", "pack.py", "state.py", "methods/__init__.py"]
+_ALWAYS = ["__init__.py", "codes.py", "pack.py", "state.py"]
 
 
 def needed(methods: list[str]) -> list[str]:
@@ -21,5 +21,8 @@ def needed(methods: list[str]) -> list[str]:
             if isinstance(node, ast.ImportFrom) and node.level:
                 folder = path.parents[node.level - 1]
                 names = [node.module] if node.module else [alias.name for alias in node.names]
-                waiting += [folder / f"{name.replace('.', '/')}.py" for name in names]
+                stems = [folder / name.replace(".", "/") for name in names]
+                waiting += [
+                    stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py") for stem in stems
+                ]
     return sorted(path.relative_to(_ROOT.parent).as_posix() for path in found)

@@ -108,7 +108,7 @@ class Cell(Section):
     flat_ocv: bool = False
     home_temperature_c: Celsius | None = None
     ocv_v: list[Volts] = []
-    ocv_sigma_v: float = Field(0.01, gt=0, le=1)
+    ocv_doubt: list[Share] = []  # of the state of charge that a voltage in each step of the table gives
     new_resistance_ohm: float | None = Field(None, gt=0)
     resistance_temperature_c: tuple[Celsius, Celsius] = (15.0, 40.0)
     prior_capacity: float = Field(0.85, ge=0.1, le=1.6)
@@ -120,6 +120,8 @@ class Cell(Section):
         rises = all(b - a >= 5e-5 for a, b in zip(self.ocv_v, self.ocv_v[1:], strict=False))
         if self.ocv_v and not (rises and len(self.ocv_v) == OCV_POINTS):
             raise ValueError(f"ocv_v must be empty, or {OCV_POINTS} rising voltages")
+        if len(self.ocv_doubt) != max(0, len(self.ocv_v) - 1):
+            raise ValueError("ocv_doubt must have an entry for each step between the voltages of ocv_v")
         return self
 
 

@@ -27,7 +27,7 @@ def soc_from_ocv(cell: Cell, voltage_v: float) -> tuple[float, float]:
     table = np.array(cell.ocv_v)
     low = int(np.clip(np.searchsorted(table, voltage_v, side="right") - 1, 0, len(table) - 2))
     soc = np.interp(voltage_v, table, np.linspace(0, 1, len(table)))
-    return float(soc), cell.ocv_sigma_v / (table[low + 1] - table[low]) / (len(table) - 1)
+    return float(soc), cell.ocv_doubt[low]
 
 
 class Marks:

@@ -13,7 +13,7 @@ from .cells import KnownCell
 
 _SOC = np.linspace(0, 1, OCV_POINTS)
 _FLAT_RISE_V = 0.15  # from 20 to 80 % of charge
-_ANY_TEMPERATURE = (-60.0, 120.0)
+_TABLE_ERROR_V = 0.008
 PRIOR_WIDTH = 1.3
 PRIOR_FLOOR = 0.07
 
@@ -42,9 +42,21 @@ def fit_constants(cells: list[KnownCell]) -> Cell:
         table = np.median(curves, axis=0)
         table = np.maximum.accumulate(table) + 1e-4 * np.arange(OCV_POINTS)
         constants.ocv_v = np.round(table, 5).tolist()
-        constants.ocv_sigma_v = float(np.hypot(np.std(curves, axis=0)[4:-2].mean(), 0.008))
+        constants.ocv_doubt = _ocv_doubt(table, curves)
         constants.flat_ocv = bool(table[16] - table[4] < _FLAT_RISE_V)
     return constants
+
+
+def _ocv_doubt(table: Floats, curves: list[Floats]) -> list[float]:
+    """How far each step's state of charge strays over life, and with the error of the table itself."""
+    middles_v = (table[1:] + table[:-1]) / 2
+    socs = [np.interp(middles_v, np.maximum.accumulate(curve), _SOC) for curve in curves]
+    strays = np.sqrt(np.mean((socs - (_SOC[1:] + _SOC[:-1]) / 2) ** 2, axis=0))
+    # Near empty a cell under load is far from its rested voltage, so the table is poor there.
+    doubt = np.sqrt(strays**2 + (_TABLE_ERROR_V * _SOC[1] / np.diff(table)) ** 2) + 0.5 * np.maximum(
+        0.2 - _SOC[:-1], 0
+    )
+    return np.minimum(doubt, 1).tolist()
 
 
 def _median(values: list[float], default: float) -> float:

@@ -25,7 +25,7 @@ from cellvitals_sim.samples import Floats
 RIDGE = 0.005
 DECAY = 2e-4
 SUPPORT_VECTORS = 10
-INDUCING_POINTS = 7
+INDUCING_POINTS = 6
 _TARGET_SCALE = 10.0  # the libraries' default tolerances suit targets near one
 _CLUSTERED_ROWS = 400
 

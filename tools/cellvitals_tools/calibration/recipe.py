@@ -6,6 +6,7 @@ import numpy as np
 
 from cellvitals_sim import catalogue
 from cellvitals_sim.profile import Conditions, Method
+from cellvitals_sim.profile.blob import pack_model
 from cellvitals_sim.reference.scene import Scene
 from cellvitals_sim.reference.trace import Event
 from cellvitals_sim.samples import Floats
@@ -36,6 +37,7 @@ class Recipe:
     furthest_current_ratio = 1.3
     sigma_per_ratio = 0.3
     caution = 1.0  # how much more it errs on another cell than calibration can show
+    most_bytes = 300  # of models in the board's blob; together these keep it within the heap budget
     needs_skill = True  # a method without it is kept, to answer with a wide sigma
 
     def __init__(self, cells: list[KnownCell], scenes: list[Scene]) -> None:
@@ -65,7 +67,7 @@ class Recipe:
         return replace(event, data=varied)
 
     def select(self, trials: list[Trial]) -> list[Trial]:
-        """Which of the candidates go into the profile."""
+        """Which of the candidates go into the profile, the most useful first."""
         return trials
 
     def feature(self, name: str) -> tuple[int, int]:
@@ -90,6 +92,9 @@ class Recipe:
             note = f"no better than a constant guess, which is off by {100 * best.constant:.1f} points"
             return Method(enabled=False, note=note, error_points=round(100 * best.mean_error, 2))
         kept = self.select(skilled if self.needs_skill else trials)
+        models = [trial.fit()[0] for trial in kept]
+        sizes = np.cumsum([len(pack_model(model)) for model in models])
+        kept = kept[: max(1, np.sum(sizes <= self.most_bytes))]
         best = min(kept, key=lambda trial: trial.errors.sigma)
         return Method(
             note=f"{len(kept)} × {best.family_name}; best is {best.candidate.label}{self.remark}",
@@ -99,7 +104,7 @@ class Recipe:
             conditions=self._conditions(
                 examples.where(np.isin(examples.event, np.concatenate([t.examples.event for t in kept])))
             ),
-            models=[trial.fit()[0] for trial in kept],
+            models=models[: len(kept)],
         )
 
     def _trials(self, examples: Examples) -> list[Trial]:

@@ -14,7 +14,7 @@ GROUP = CV_GROUP
 SETTINGS = {"horizon_s": Setting(1000, 480, 24544)}
 FEATURES = ("tau_fast_h", "tau_slow_h", "tau_mean_h", "fast_c", "slow_c", "end_share")
 
-_CANDIDATES = 4
+_CANDIDATES = 3
 _STEPS = 4
 _TAU_RANGE = (1 / 200, 8.0)  # in curve lengths
 _DAMPING = 16 / 2**20

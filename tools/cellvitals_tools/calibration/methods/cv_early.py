@@ -17,6 +17,7 @@ WIDTHS = (1, 2, 3, 4)
 class CvEarly(Recipe):
     name = "cv_early"
     families = PROCESS
+    most_bytes = 800
     needs_skill = False
 
     def settings(self) -> dict[str, float]:

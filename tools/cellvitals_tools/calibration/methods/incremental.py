@@ -30,6 +30,7 @@ class Incremental(Recipe):
     name = "incremental"
     families = NETWORKS | SUPPORT
     furthest_current_ratio = 2.2
+    most_bytes = 1800
     sigma_per_ratio = 0.15
 
     def settings(self) -> dict[str, float]:

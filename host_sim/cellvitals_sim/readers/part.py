@@ -107,7 +107,7 @@ class Part:
                 else np.full(count, np.nan)
             )
             mask = np.nan_to_num(stored.get("balancing", np.zeros(count)))
-            rows["balancing"] = np.clip(mask, 0, _LARGEST_MASK).astype(np.int64)
+            rows["balancing"] = self.voltages.renumber(np.clip(mask, 0, _LARGEST_MASK).astype(np.int64))
             if self._has_clock:
                 rows["clock"] = stored["clock"][:, self.date_order]
             if (pack := self.voltages.pack) is not None:

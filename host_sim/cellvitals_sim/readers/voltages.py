@@ -1,10 +1,10 @@
 """Which voltage columns are handed on, and in what unit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..samples import Floats
+from ..samples import Floats, Ints
 from . import units
 from .options import ReadOptions
 from .scan import Scan, stated_unit
@@ -14,6 +14,7 @@ _HIGHEST_PACK_V = 1500.0
 _HIGHEST_CELL_V = 20.0  # a 12 V block counts as one cell
 _LOWEST_V = 0.006
 _LIVE_CELL_V = 0.5
+CELLS_LEFT_OUT = "they are left out, and the other cells are numbered in order"
 
 
 @dataclass
@@ -26,6 +27,13 @@ class VoltagePlan:
     add_up: bool = False
     series_cells: int = 1
     counts_millivolts: bool = False  # although no label said so
+    slots: list[int] = field(default_factory=list)  # of the cells handed on, where others were left out
+
+    def renumber(self, masks: Ints) -> Ints:
+        """Balancing masks with a bit for each cell handed on, where the log has one for each slot."""
+        if not self.slots:
+            return masks
+        return np.sum([(masks >> slot & 1) << cell for cell, slot in enumerate(self.slots)], axis=0)
 
     def apply(self, written: Floats) -> Floats:
         volts = written[:, self.handed_on] * self.scales[self.handed_on]
@@ -51,12 +59,17 @@ def plan_voltages(scan: Scan, written: Floats, options: ReadOptions) -> VoltageP
     in_series = round(min(levels[0] / typical(levels[live]), 1e6)) if live and main is not None else len(live)
     whole = options.pack_voltage or options.series_cells > 1
     main_is_dead = main is not None and levels[0] == 0 and bool(live)
+    dead = []
     # Beside a single cell's voltage, numbered voltages are auxiliary inputs and not a pack.
     if main is None or main_is_dead or (len(live) > 1 and in_series > 1 and not whole):
         # A BMS logs every slot it has, so trailing dead ones count only if the pack's voltage needs them.
         count = max(cells.index(live[-1]) + 1 if live else 1, in_series)
         wanted = cells if options.voltage_columns else cells[:count]
-        plan.handed_on = [n for n in wanted if np.isfinite(written[:, n]).any()] or wanted
+        # One slot that never reads would make every sample of the pack a bad one.
+        dead = [n for n in wanted if n not in live] if live else []
+        kept = wanted if options.voltage_columns else [n for n in wanted if n not in dead]
+        plan.handed_on = [n for n in kept if np.isfinite(written[:, n]).any()] or wanted
+        plan.slots = [cells.index(n) for n in plan.handed_on] if plan.handed_on != wanted else []
         plan.pack = None if main is None or main_is_dead else 0
         plan.add_up = whole
     first, last = plan.handed_on[0], plan.handed_on[-1]
@@ -70,8 +83,9 @@ def plan_voltages(scan: Scan, written: Floats, options: ReadOptions) -> VoltageP
     note(f"voltage: {which} in {unit.symbol}, {why}")
     if plan.pack is not None:
         note(f"voltage: the pack's is {scan.label(indexes[0])}; --pack-voltage reads that instead")
-    if len(plan.handed_on) > 1 and (dead := [n for n in plan.handed_on if n not in live]):
-        note(f"voltage: no reading from {', '.join(scan.label(indexes[n]) for n in dead)}")
+    if dead:
+        labels = ", ".join(scan.label(indexes[n]) for n in dead)
+        note(f"voltage: no reading from {labels}" + (f"; {CELLS_LEFT_OUT}" if plan.slots else ""))
     if plan.add_up:
         note("voltage: the cells are added up to the pack's")
     if options.series_cells > 1:

@@ -1,9 +1,9 @@
 """Replay and calibration from Python, on arrays, a DataFrame or files. See docs/python.md."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,19 +17,22 @@ from cellvitals_sim.readers import (
     check_fit,
     log_from_arrays,
     log_from_frame,
+    log_from_samples,
     open_log,
     read_capacities,
 )
 from cellvitals_sim.readings import REASONS, Reading
-from cellvitals_sim.reference.trace import Trace
 from cellvitals_sim.replay import Outcome, Replay
-from cellvitals_sim.samples import Floats
+from cellvitals_sim.samples import Floats, Samples
 from cellvitals_sim.ticks import Resampler, join
 
+from .activity import trace_if_any
 from .calibration import KnownCell, fit_profile, known_cell
+from .summary import Tally, replay_lines
 
 __all__ = [
     "InputError",
+    "ReadOptions",
     "ReplayResult",
     "calibrate",
     "datasheet_profile",
@@ -38,13 +41,20 @@ __all__ = [
     "save_profile",
 ]
 
-LogLike = Log | pd.DataFrame | str | Path | Sequence[Any]
+LogLike: TypeAlias = Log | pd.DataFrame | str | Path | Sequence[Any]
 
 
 @dataclass
 class ReplayResult:
-    readings: list[Reading]
+    readings: list[Reading] = field(repr=False)
     outcome: Outcome
+    log: Log = field(repr=False)
+    profile: Profile = field(repr=False)
+    engine: str
+
+    def __str__(self) -> str:
+        """What `cellvitals replay` prints."""
+        return "\n".join(replay_lines(self.outcome, Tally.of(self.readings), self.profile))
 
     @property
     def capacity_ah(self) -> float | None:
@@ -68,27 +78,62 @@ class ReplayResult:
         ]
         return pd.DataFrame(rows) if rows else pd.DataFrame(columns=[*columns, "declined"])
 
+    def write_report(self, path: str | Path, capacities: tuple[Any, Any] | None = None) -> None:
+        """The page of `replay --report`. `capacities` are reference (time_s, capacity_ah) to draw on it."""
+        from .report import References, Study, write_replay_report  # brings matplotlib
+
+        known = None if capacities is None else References(*_as_references(capacities, "capacities"))
+        study = Study(self.log, self.profile, self.engine, self.readings, self.outcome, known)
+        write_replay_report(study, path)
+
+
+def _as_references(pair: Any, label: str) -> tuple[Floats, Floats]:
+    """In time order, without the entries that lack a value."""
+    try:
+        time_s, capacity_ah = (np.atleast_1d(np.asarray(column, float)) for column in pair)
+        rows = np.column_stack([time_s, capacity_ah]).reshape(len(time_s), 2)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{label} must be (time_s, capacity_ah): two arrays of one length") from error
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    if not len(rows):
+        raise InputError(f"{label} has no entry with both a time and a capacity")
+    rows = rows[np.argsort(rows[:, 0], kind="stable")]
+    return rows[:, 0], rows[:, 1]
+
+
+def references_beside(log: LogLike) -> tuple[Floats, Floats] | None:
+    """CELL.capacity.csv, if the log is one file and has one beside it."""
+    table = capacity_table_beside(log) if isinstance(log, str | Path) else None
+    return read_capacities(table) if table else None
+
 
 def as_log(log: LogLike, options: ReadOptions | None = None) -> Log:
-    """A file or several of one cell, a DataFrame, or (time_s, current_a, voltage_v[, temperature_c])."""
+    """One cell's file or files, a DataFrame, or (time_s, current_a, voltage_v[, temperature_c])."""
     if isinstance(log, Log):
         return log
     if isinstance(log, pd.DataFrame):
         return log_from_frame(log, options or ReadOptions())
-    if isinstance(log, str | Path) or all(isinstance(part, str | Path) for part in log):
-        return open_log(log, options or ReadOptions())
-    if len(log) not in (3, 4):
-        raise InputError("arrays must be given as (time_s, current_a, voltage_v) and perhaps temperature_c")
-    return log_from_arrays(*log)
+    if isinstance(log, Samples):
+        return log_from_samples(log, "samples")
+    parts = list(log) if isinstance(log, list | tuple) else [log]
+    if parts and all(isinstance(part, str | Path) for part in parts):
+        return open_log(parts, options or ReadOptions())
+    if len(parts) not in (3, 4):
+        raise InputError(
+            "a log is one or more paths, a DataFrame, or (time_s, current_a, voltage_v[, temperature_c])"
+        )
+    return log_from_arrays(*parts)
 
 
-def replay(log: LogLike, profile: Profile | str | Path, engine: str = "fixed") -> ReplayResult:
+def replay(
+    log: LogLike, profile: Profile | str | Path, engine: str = "fixed", options: ReadOptions | None = None
+) -> ReplayResult:
     """`profile` is a Profile, a file, or the name of a shipped one."""
     profile = profile if isinstance(profile, Profile) else load_profile(profile)
-    opened = as_log(log)
+    opened = as_log(log, options)
     check_fit(opened, profile.rated_ah, profile.full_v, profile.empty_v)
     run = Replay(opened.chunks(), opened.cells, profile, engine)
-    return ReplayResult(list(run), run.outcome)
+    return ReplayResult(list(run), run.outcome, opened, profile, engine)
 
 
 def prepare_cell(
@@ -104,9 +149,10 @@ def prepare_cell(
             f"{opened.name}: holds {opened.cells} cells' voltages; calibration takes one cell a log"
         )
     check_fit(opened, *limits)
-    if references is None and isinstance(log, str | Path) and (table := capacity_table_beside(log)):
-        references = read_capacities(table)
-    return known_cell(opened.name, Trace(join(Resampler().resample(opened.chunks())), *limits), references)
+    trace = trace_if_any(join(Resampler().resample(opened.chunks())), *limits)
+    if trace is None:
+        raise InputError(f"{opened.name}: holds no charge, rest or discharge to calibrate on")
+    return known_cell(opened.name, trace, references or references_beside(log))
 
 
 def calibrate(
@@ -116,15 +162,18 @@ def calibrate(
     empty_v: float,
     capacities: Mapping[int, tuple[Any, Any]] | None = None,
     name: str = "",
+    options: ReadOptions | None = None,
 ) -> Profile:
     """One log for each cell. `capacities` maps a log's index to its reference (time_s, capacity_ah)."""
     datasheet_profile(rated_ah, full_v, empty_v)  # checks the limits
-    if not len(logs):
-        raise InputError("calibration needs at least one log; `datasheet_profile` needs none")
-    known = {
-        index: (np.asarray(t, float), np.asarray(ah, float)) for index, (t, ah) in (capacities or {}).items()
-    }
-    cells = [
-        prepare_cell(log, (rated_ah, full_v, empty_v), known.get(index)) for index, log in enumerate(logs)
-    ]
+    if not isinstance(logs, list | tuple) or not logs:
+        raise InputError(
+            "calibration takes a list with one log for each cell; `datasheet_profile` needs none"
+        )
+    capacities = capacities or {}
+    if not isinstance(capacities, Mapping) or not set(capacities) <= set(range(len(logs))):
+        raise InputError(f"capacities must be a dict whose keys are indexes of logs, 0 to {len(logs) - 1}")
+    known = {index: _as_references(pair, f"capacities[{index}]") for index, pair in capacities.items()}
+    limits = rated_ah, full_v, empty_v
+    cells = [prepare_cell(log, limits, known.get(index), options) for index, log in enumerate(logs)]
     return fit_profile(cells, name)

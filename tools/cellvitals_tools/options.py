@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from cellvitals_sim.errors import InputError
 from cellvitals_sim.profile import Profile, load_profile
-from cellvitals_sim.readers import Log, check_fit, open_log
+from cellvitals_sim.readers import Log, capacity_table_beside, check_fit, open_log
 
 from .reader_flags import reader_options
 
@@ -22,20 +22,19 @@ def open_for_profile(args: argparse.Namespace) -> tuple[Log, Profile]:
     return log, profile
 
 
-def set_aside_text(log: Log) -> str:
-    return f"{log.rows_set_aside} rows of the log were set aside; `cellvitals inspect` says which and why."
-
-
 def check_outputs(outputs: list[str | None], inputs: list[str]) -> None:
-    """Refuse, before any long work, an output that cannot be written or would replace another file in use."""
-    taken = {Path(path).resolve() for path in inputs}
-    for output in filter(None, outputs):
-        path = Path(output).resolve()
+    """Refuse, before any long work, an output that cannot be written or would replace a file in use."""
+    tables = [str(table) for table in map(capacity_table_beside, inputs) if table]
+    taken = {Path(os.path.realpath(path)) for path in [*inputs, *tables]}
+    for output in (output for output in outputs if output is not None):
+        if not output:
+            raise InputError("cannot write: an output's name is empty")
+        path = Path(os.path.realpath(output))
         if path in taken:
             raise InputError(f"{output}: cannot write: this command already reads or writes that file")
-        if path.is_dir():
+        if path.is_dir() or output.endswith(("/", os.sep)):
             raise InputError(f"{output}: cannot write: it is a folder")
-        if not path.exists() and not os.access(path.parent, os.W_OK):
+        if not Path(output).exists() and not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
             raise InputError(f"{output}: cannot write: its folder is missing or read-only")
         taken.add(path)
 

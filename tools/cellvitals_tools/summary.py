@@ -1,14 +1,23 @@
 """What the terminal says: the answer first, then how it was reached."""
 
+import sys
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from cellvitals import codes
 from cellvitals_sim.profile import Profile
+from cellvitals_sim.readers import Log
+from cellvitals_sim.readers.voltages import CELLS_LEFT_OUT
 from cellvitals_sim.readings import FUSED, REASONS, Reading
 from cellvitals_sim.replay import CellHealth, Outcome
 
+PHASE_NAMES = {
+    codes.REST: "rest",
+    codes.CONSTANT_CURRENT: "CC",
+    codes.CONSTANT_VOLTAGE: "CV",
+    codes.DISCHARGE: "discharge",
+}
 ADVICE = {
     codes.ANY_CHARGE: "any charge of ten minutes or more, at a current like the calibration's",
     codes.FULL_CHARGE: "a full charge, followed by a discharge to empty",
@@ -16,6 +25,7 @@ ADVICE = {
     codes.USUAL_TEMPERATURE: "a charge nearer the cell's usual temperature",
     codes.GOOD_SAMPLES: "a working sensor: the last samples were stuck or out of range",
 }
+_IN_ASCII = str.maketrans({"±": "+/-", "Ω": "Ohm", "×": "x", "–": "-", "°": "deg "})
 
 
 @dataclass
@@ -25,11 +35,48 @@ class Tally:
     outcomes: Counter[tuple[str, int]] = field(default_factory=Counter)
     latest: dict[str, Reading] = field(default_factory=dict)
 
+    @classmethod
+    def of(cls, readings: Iterable[Reading]) -> "Tally":
+        tally = cls()
+        for reading in readings:
+            tally.add(reading)
+        return tally
+
     def add(self, reading: Reading) -> None:
         if reading.source != FUSED:
             self.outcomes[reading.source, reading.reason] += 1
             if reading.accepted:
                 self.latest[reading.source] = reading
+
+
+def show(*lines: str) -> None:
+    """Print at once. A character that the terminal lacks must not cost the result."""
+    encoding = sys.stdout.encoding or "utf-8"
+    text = "\n".join(lines)
+    if not encoding.lower().startswith("utf"):
+        text = text.translate(_IN_ASCII)
+    print(text.encode(encoding, errors="replace").decode(encoding), flush=True)
+
+
+def count_of(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def time_unit(duration_s: float) -> tuple[str, float]:
+    """The largest unit of which there are at least three, and its length in seconds."""
+    units = (("days", 86400.0), ("hours", 3600.0), ("minutes", 60.0))
+    return next((unit for unit in units if duration_s >= 3 * unit[1]), ("seconds", 1.0))
+
+
+def duration_text(duration_s: float) -> str:
+    unit, unit_s = time_unit(duration_s)
+    return f"{duration_s / unit_s:.1f} {unit}"
+
+
+def resistance_text(resistance_ohm: float | None) -> str:
+    if resistance_ohm is None:
+        return "unknown"
+    return f"{1000 * resistance_ohm:.4g} mΩ" if resistance_ohm < 1 else f"{resistance_ohm:.4g} Ω"
 
 
 def ampere_hours(value: float, rated_ah: float) -> str:
@@ -56,16 +103,12 @@ def replay_lines(outcome: Outcome, tally: Tally, profile: Profile) -> Iterator[s
     yield f"Health      {health_text(health, profile.rated_ah)}{weakest}"
     if health.waiting_for in ADVICE:
         yield f"{'Needs' if health.capacity_ah is None else 'Surer after':<11} {ADVICE[health.waiting_for]}"
-    resistance = "unknown" if health.resistance_ohm is None else f"{1000 * health.resistance_ohm:.4g} mΩ"
-    yield f"Resistance  {resistance}" + (
-        "" if health.soh_r is None else f", SOH_R {100 * health.soh_r:.0f} %"
-    )
+    soh_r = "" if health.soh_r is None else f", SOH_R {100 * health.soh_r:.0f} %"
+    yield f"Resistance  {resistance_text(health.resistance_ohm)}{soh_r}"
     yield (
-        f"Use         {outcome.cycles:.1f} equivalent full cycles, {outcome.throughput_ah:.4g} Ah of throughput,"
-        f" {outcome.bad_samples} bad samples"
+        f"Use         {outcome.cycles:.1f} equivalent full cycles,"
+        f" {outcome.throughput_ah:.4g} Ah of throughput, {count_of(outcome.bad_samples, 'bad sample')}"
     )
-    if outcome.counters_only:
-        yield "State       was saved with another profile or cell count: only its lifetime counters were kept"
     if len(outcome.cells) > 1:
         yield ""
         for index, cell in enumerate(outcome.cells):
@@ -80,14 +123,29 @@ def replay_lines(outcome: Outcome, tally: Tally, profile: Profile) -> Iterator[s
         declined = [
             f"{n} {REASONS[why]}" for (name, why), n in tally.outcomes.most_common() if name == source and why
         ]
-        yield f"{source:<13}{tally.outcomes[source, codes.ACCEPTED]:>9}  {shown:<18}{'; '.join(declined)}".rstrip()
+        accepted = tally.outcomes[source, codes.ACCEPTED]
+        yield f"{source:<13}{accepted:>9}  {shown:<17} {'; '.join(declined)}".rstrip()
+
+
+def warnings(log: Log, outcome: Outcome | None = None) -> Iterator[str]:
+    """What the figures leave out."""
+    if log.rows_set_aside:
+        rows = count_of(log.rows_set_aside, "row")
+        yield f"{log.name}: {rows} set aside; `cellvitals inspect` says which and why."
+    if any(CELLS_LEFT_OUT in note for note in log.notes):
+        yield f"{log.name}: some cell columns never read a voltage, so the figures cover only the others."
+    if outcome and outcome.counters_only:
+        yield "The state was saved with another profile or cell count: only its lifetime counters were kept."
+
+
+def left_out_text(cells: int) -> str:
+    """What cross-validation left out."""
+    return "whole cells" if cells > 1 else "stretches of the one cell's life, which flatters the errors"
 
 
 def profile_lines(profile: Profile, cells: int) -> Iterator[str]:
     """What calibration chose. Errors are cross-validated means, in points of rated capacity."""
-    if cells:
-        left_out = "whole cells" if cells > 1 else "stretches of the one cell's life, which flatters them"
-        yield f"Errors are in points of rated capacity, leaving out {left_out}."
+    yield f"Errors are in points of rated capacity, leaving out {left_out_text(cells)}."
     yield f"{'Method':<16}{'Error':>6}  Choice"
     for name, method in profile.methods.items():
         error = "-" if method.error_points is None else f"{method.error_points:.1f}"

@@ -1,6 +1,8 @@
 """Fit a profile to ageing logs, one for each cell. With no log, make a datasheet-only profile."""
 
 import argparse
+import os
+from pathlib import Path
 
 from ..reader_flags import add_reader_arguments, reader_options
 
@@ -26,26 +28,53 @@ def run(args: argparse.Namespace) -> int:
     from cellvitals_sim.errors import InputError
     from cellvitals_sim.profile import datasheet_profile, save_profile
 
-    from ..api import prepare_cell
+    from ..api import as_log, prepare_cell, references_beside
     from ..calibration import fit_profile
     from ..options import check_outputs
-    from ..summary import profile_lines
+    from ..summary import profile_lines, show, warnings
 
     limits = args.rated_ah, args.full_v, args.empty_v
     resistance_ohm = None if args.resistance_mohm is None else args.resistance_mohm / 1000
     profile = datasheet_profile(*limits, resistance_ohm)
+    if args.report and not args.logs:
+        raise InputError("--report needs at least one log to show")
+    _check_logs(args.logs)
     check_outputs([args.output, args.report], args.logs)
-    if args.logs:
-        paths = tqdm(args.logs, "reading", unit="cell", leave=False, disable=None)
-        cells = [prepare_cell(path, limits, options=reader_options(args)) for path in paths]
+    logs, cells = [], []
+    for path in tqdm(args.logs, "reading", unit="cell", leave=False, disable=None):
+        logs.append(as_log(path, reader_options(args)))
+        cells.append(prepare_cell(logs[-1], limits, references_beside(path)))
+    if cells:
         profile = fit_profile(cells, progress=True)
         profile.cell.new_resistance_ohm = resistance_ohm or profile.cell.new_resistance_ohm
-        print(*profile_lines(profile, len(cells)), "", sep="\n")
-    elif args.report:
-        raise InputError("--report needs at least one log to show")
+        lines = [*profile_lines(profile, len(cells)), "", *(line for log in logs for line in warnings(log))]
+        if not profile.enabled():
+            lines.append("No method could be calibrated. A profile made without logs would learn more.")
     else:
-        print("No logs, so this profile counts when it can, and learns the cell from its own counts.")
-    profile.name, profile.credit = args.name or profile.name, args.credit
+        lines = ["No logs, so this profile counts when it can, and learns the cell from its own counts."]
+    name = args.name or profile.name
+    # A shell can pass bytes that are not text, which JSON cannot hold.
+    profile.name, profile.credit = (text.encode(errors="replace").decode() for text in (name, args.credit))
+    blob = profile.to_bytes()
     save_profile(profile, args.output)
-    print(f"Wrote {args.output} ({len(profile.to_bytes())} bytes on a board).")
+    lines.append(f"Wrote {args.output} ({len(blob)} bytes on a board).")
+    if args.report:
+        from ..report import write_calibration_report
+
+        write_calibration_report(profile, logs, cells, args.report)
+        lines.append(f"Wrote {args.report}.")
+    show(*lines)
     return 0
+
+
+def _check_logs(paths: list[str]) -> None:
+    from cellvitals_sim.errors import InputError
+
+    seen = set()
+    for path in paths:
+        if ".capacity." in Path(path).name.lower():
+            raise InputError(f"{path}: this is a capacity table; give only the logs")
+        # A cell given twice would pass for an unseen cell in cross-validation.
+        if os.path.realpath(path) in seen:
+            raise InputError(f"{path}: given twice; calibration takes one log for each cell")
+        seen.add(os.path.realpath(path))

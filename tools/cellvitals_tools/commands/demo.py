@@ -9,6 +9,7 @@ _SHOWN_ROWS = 8
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--report", metavar="OUT.html", help="write a page that shows what the gauge saw")
+    parser.add_argument("--picture", metavar="OUT.png", help="write the chart of capacity over life")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -20,36 +21,40 @@ def run(args: argparse.Namespace) -> int:
 
     from .. import api
     from ..options import check_outputs
-    from ..summary import Tally, profile_lines, replay_lines
+    from ..report import References, Study, write_capacity_picture, write_replay_report
+    from ..summary import profile_lines, show
 
-    check_outputs([args.report], [])
+    check_outputs([args.report, args.picture], [])
     cell = Cell()
-    print(f"Calibrating on {len(_CALIBRATION_SEEDS)} simulated {cell.rated_ah:g} Ah cells.\n", flush=True)
+    show(f"Calibrating on {len(_CALIBRATION_SEEDS)} simulated {cell.rated_ah:g} Ah cells.", "")
     lives = [lab_life(seed) for seed in _CALIBRATION_SEEDS]
-    logs = [log_from_samples(life.samples, "simulated cell") for life in lives]
     truths = {index: (life.truth_time_s, life.truth_ah) for index, life in enumerate(lives)}
-    profile = api.calibrate(logs, cell.rated_ah, cell.full_v, cell.empty_v, truths, name="simulated")
-    print(*profile_lines(profile, len(lives)), sep="\n")
+    limits = cell.rated_ah, cell.full_v, cell.empty_v
+    profile = api.calibrate([life.samples for life in lives], *limits, truths, name="simulated")
+    show(*profile_lines(profile, len(lives)))
 
-    print("\nReplaying another simulated cell, used mostly in partial cycles.\n", flush=True)
+    show("", "Replaying another simulated cell, used mostly in partial cycles.", "")
     life = field_life(_FIELD_SEED)
-    log = log_from_samples(life.samples, "simulated cell")
-    result = api.replay(log, profile)
-    tally = Tally()
-    for reading in result.readings:
-        tally.add(reading)
-    print(*replay_lines(result.outcome, tally, profile), sep="\n")
+    result = api.replay(log_from_samples(life.samples, "A simulated cell in the field"), profile)
+    show(str(result))
 
-    fused = np.array([(r.time_s, r.capacity_ah, r.sigma_ah) for r in result.readings if r.source == FUSED])
-    truth_ah = np.interp(fused[:, 0], life.truth_time_s, life.truth_ah)
-    print(f"\n{'Day':>5}{'True, Ah':>11}   Gauge, Ah")
-    for row in np.linspace(0, len(fused) - 1, _SHOWN_ROWS).astype(int):
-        print(
-            f"{fused[row, 0] / 86400:5.1f}{truth_ah[row]:11.3f}   {fused[row, 1]:.3f} ± {fused[row, 2]:.3f}"
+    truth = References(life.truth_time_s, life.truth_ah, simulated=True)
+    study = Study(result.log, profile, result.engine, result.readings, result.outcome, truth)
+    fused, truth_ah = study.against_references(FUSED)
+    show("", f"{'Day':>5}{'True, Ah':>11}   Gauge, Ah")
+    for row in np.linspace(0, len(truth_ah) - 1, _SHOWN_ROWS).astype(int):
+        time_s, capacity_ah, sigma_ah = (column[row] for column in fused)
+        show(f"{time_s / 86400:5.1f}{truth_ah[row]:11.3f}   {capacity_ah:.3f} ± {sigma_ah:.3f}")
+    if accuracy := study.accuracy():
+        show(
+            "",
+            f"Mean error {accuracy.mean_error_points:.1f} points of rated capacity;"
+            f" {accuracy.within_two_sigma:.0%} of {accuracy.compared} estimates lie within two sigma.",
         )
-    error = np.abs(fused[:, 1] - truth_ah)
-    print(
-        f"\nMean error {100 * error.mean() / cell.rated_ah:.1f} points of rated capacity;"
-        f" {np.mean(error <= 2 * fused[:, 2]):.0%} of {len(fused)} estimates lie within two sigma."
-    )
+    if args.report:
+        write_replay_report(study, args.report)
+        show(f"Wrote {args.report}.")
+    if args.picture:
+        write_capacity_picture(study, args.picture, "A simulated cell, used mostly in partial cycles")
+        show(f"Wrote {args.picture}.")
     return 0

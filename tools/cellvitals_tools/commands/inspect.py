@@ -1,4 +1,4 @@
-"""Show how a log is read: its columns, units and sign, and the rows set aside."""
+"""Show how a log is read: its columns, units and sign, the rows set aside, and its charges and rests."""
 
 import argparse
 import json
@@ -11,50 +11,126 @@ from ..reader_flags import add_reader_arguments, reader_options
 if TYPE_CHECKING:
     from cellvitals_sim.readers import Log
 
+    from ..activity import Activity, Stretch
+    from ..guessed_limits import Limits
+
+_SHOWN_STRETCHES = 12
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("logs", nargs="+", metavar="LOG", help="the files of one cell or pack, in any order")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--profile", help="find charges and rests by this profile's limits, not guessed ones")
     add_reader_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     from cellvitals_sim.readers import open_log
 
+    from ..activity import Activity
+    from ..options import progress_through
+    from ..summary import show
+
     log = open_log(args.logs, reader_options(args))
-    print(json.dumps(_facts(log), indent=2) if args.json else "\n".join(_lines(log)))
+    limits, misfit = _limits(log, args.profile)
+    with progress_through(log, "finding charges") as progress:
+        activity = Activity(log, limits, progress)
+    if args.json:
+        show(json.dumps(_rounded(_facts(log, activity, misfit)), indent=2))
+    else:
+        show(*_lines(log), *_section("Charges and rests", list(_activity_lines(activity, misfit))))
     return 0
 
 
-def _facts(log: "Log") -> dict[str, Any]:
-    # Twelve digits keep every reading and drop the residue of converting units.
-    figures = {key: type(value)(float(f"{value:.12g}")) for key, value in log.summary._asdict().items()}
+def _limits(log: "Log", profile_name: str | None) -> tuple["Limits", str | None]:
+    """And why the profile's were of no use. This command explains such logs, so it does not refuse them."""
+    from cellvitals_sim.errors import InputError
+    from cellvitals_sim.profile import load_profile
+    from cellvitals_sim.readers import check_fit
+
+    from ..guessed_limits import Limits, guess_limits
+
+    if profile_name is None:
+        return guess_limits(log), None
+    profile = load_profile(profile_name)
+    try:
+        check_fit(log, profile.rated_ah, profile.full_v, profile.empty_v)
+    except InputError as error:
+        return guess_limits(log), str(error)
+    return Limits(profile.rated_ah, profile.full_v, profile.empty_v), None
+
+
+def _facts(log: "Log", activity: "Activity", misfit: str | None) -> dict[str, Any]:
     return {
-        **figures,
+        **log.summary._asdict(),
         "cells": log.cells,
         "notes": log.notes,
         "rows_set_aside": log.rows_set_aside,
         "set_aside": [asdict(entry) for entry in log.set_aside],
+        "limits": activity.limits._asdict(),
+        "profile_misfit": misfit,
+        "search_stopped_at_s": activity.stopped_at_s,
+        **{f"{kind}s": asdict(found) for kind, found in activity.found.items()},
     }
 
 
+def _rounded(value: Any) -> Any:
+    """Thirteen digits keep every reading, and drop the residue of converting units."""
+    if isinstance(value, dict):
+        return {key: _rounded(entry) for key, entry in value.items()}
+    if isinstance(value, list):
+        return [_rounded(entry) for entry in value]
+    return float(f"{value:.13g}") if isinstance(value, float) else value
+
+
 def _lines(log: "Log") -> Iterator[str]:
+    from ..summary import count_of, duration_text
+
     summary = log.summary
     pack = f", {log.cells} cells" if log.cells > 1 else ""
-    yield f"{log.name}: {summary.rows:,} rows over {_duration(summary.duration_s)}{pack}"
+    yield f"{log.name}: {count_of(summary.rows, 'row')} over {duration_text(summary.duration_s)}{pack}"
     yield f"  current  {summary.current_min_a:.6g} to {summary.current_max_a:.6g} A, charge positive"
     yield f"  voltage  {summary.voltage_min_v:.6g} to {summary.voltage_max_v:.6g} V"
     yield from _section("How it was read (--help lists the flag for each choice)", log.notes)
     yield from _section("Set aside", [str(entry) for entry in log.set_aside] or ["nothing"])
 
 
+def _activity_lines(activity: "Activity", misfit: str | None) -> Iterator[str]:
+    from ..activity import SHORTEST_REST_S
+    from ..summary import count_of
+
+    rated_ah, full_v, empty_v, guessed = activity.limits
+    charges, rests, discharges = (activity.found[kind] for kind in ("charge", "rest", "discharge"))
+    yield (
+        f"{count_of(charges.count, 'charge')} ({charges.with_cv:,} reaching CV),"
+        f" {count_of(rests.count, 'rest')} of {SHORTEST_REST_S:g} s or more,"
+        f" {count_of(discharges.count, 'discharge')}"
+    )
+    origin = "guessed from the log (--profile gives the real ones)" if guessed else "from the profile"
+    yield f"limits: {rated_ah:g} Ah, {empty_v:g} to {full_v:g} V, {origin}"
+    if misfit:
+        yield f"the profile does not fit, so replay would refuse: {misfit}"
+    if activity.stopped_at_s is not None:
+        yield f"the search stopped at {activity.stopped_at_s:.0f} s, after years of log; check --time-unit"
+    stretches = sorted([*charges.listed, *rests.listed, *discharges.listed], key=lambda each: each.start_s)
+    if stretches:
+        yield ""
+        yield f"{'From, s':>11}  {'Kind':<10}{'Length':>14}  {'Voltage, V':<18}Charge"
+        yield from map(_stretch_line, stretches[:_SHOWN_STRETCHES])
+    if (more := charges.count + rests.count + discharges.count - _SHOWN_STRETCHES) > 0:
+        yield f"{'':>11}  and {more:,} more; see --json"
+
+
+def _stretch_line(stretch: "Stretch") -> str:
+    from ..summary import duration_text
+
+    length = duration_text(stretch.end_s - stretch.start_s)
+    volts = f"{stretch.start_v:.3f} to {stretch.end_v:.3f}"
+    charge = "" if stretch.kind == "rest" else f"{stretch.charge_ah:.4g} Ah"
+    held = f", with {duration_text(stretch.cv_s)} of CV" if stretch.cv_s else ""
+    return f"{stretch.start_s:11.0f}  {stretch.kind:<10}{length:>14}  {volts:<17} {charge}{held}"
+
+
 def _section(title: str, lines: list[str]) -> Iterator[str]:
     yield f"\n{title}"
-    yield from (f"  {line}" for line in lines)
-
-
-def _duration(seconds: float) -> str:
-    for unit, length_s in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * length_s:
-            return f"{seconds / length_s:.1f} {unit}"
-    return f"{seconds:.1f} s"
+    yield from (f"  {line}".rstrip() for line in lines)

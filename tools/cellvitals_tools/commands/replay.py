@@ -3,10 +3,12 @@
 import argparse
 import sys
 from contextlib import ExitStack
+from typing import TYPE_CHECKING
 
 from ..reader_flags import add_reader_arguments
 
-_PHASES = ("rest", "CC", "CV", "discharge")
+if TYPE_CHECKING:
+    from cellvitals_sim.readings import Reading
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,6 +17,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--engine",
         default="fixed",
+        choices=["fixed", "float", "reference", "micropython", "micropython32"],
+        metavar="E",
         help="fixed (the default), float, reference, micropython or micropython32",
     )
     parser.add_argument("--csv", metavar="OUT", help="write a row for each estimate")
@@ -26,11 +30,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_reader_arguments(parser)
 
 
-def _show_tick(time_s: float, current_a: float, voltage_v: float, phase: int) -> None:
-    line = f"{time_s:12.0f} s {current_a:+9.3f} A {voltage_v:7.4f} V  {_PHASES[phase]:<9}"
-    print(line, end="\r" if sys.stderr.isatty() else "\n", file=sys.stderr, flush=True)
-
-
 def run(args: argparse.Namespace) -> int:
     from cellvitals_sim.errors import InputError
     from cellvitals_sim.output import atomic_write
@@ -38,30 +37,28 @@ def run(args: argparse.Namespace) -> int:
     from cellvitals_sim.saved_state import SavedState, load_state, save_state
 
     from ..estimates_csv import EstimatesCsv
-    from ..options import check_outputs, open_for_profile, progress_through, set_aside_text
-    from ..summary import Tally, replay_lines
+    from ..options import check_outputs, open_for_profile, progress_through
+    from ..summary import Tally, replay_lines, show, warnings
 
     if args.engine == "reference" and (args.state or args.realtime):
-        raise InputError(
-            "--engine reference works on a whole log at once, so it has no --state or --realtime"
-        )
+        raise InputError("--engine reference takes a whole log at once, so it has no --state or --realtime")
     check_outputs([args.csv, args.state, args.report], [*args.logs, args.profile])
-    log, profile = open_for_profile(args)
     state = load_state(args.state) if args.state else SavedState()
+    log, profile = open_for_profile(args)
+    resumed, last_row = bool(state.record), state.resampler.last_row
+    if args.report:
+        from ..api import references_beside
+        from ..report import References, Study, write_replay_report
+
+        # Several files are put on one time axis, which their own tables know nothing of.
+        references = references_beside(args.logs[0]) if len(args.logs) == 1 else None
     tally = Tally()
     kept = []
     with ExitStack() as stack:
         table = EstimatesCsv(stack.enter_context(atomic_write(args.csv)), log.cells) if args.csv else None
         progress = stack.enter_context(progress_through(log, "replaying", shown=not args.realtime))
-        replay = Replay(
-            log.chunks(),
-            log.cells,
-            profile,
-            args.engine,
-            state,
-            _show_tick if args.realtime else None,
-            progress,
-        )
+        on_tick = _show_tick if args.realtime else None
+        replay = Replay(log.chunks(), log.cells, profile, args.engine, state, on_tick, progress)
         for reading in replay:
             tally.add(reading)
             if table:
@@ -69,13 +66,31 @@ def run(args: argparse.Namespace) -> int:
             if args.report:
                 kept.append(reading)
             if args.realtime and reading.accepted:
-                print(
-                    f"{reading.time_s:12.0f} s {reading.source:<13}{reading.capacity_ah:.4g} ± {reading.sigma_ah:.2g} Ah"
-                )
-    print(*replay_lines(replay.outcome, tally, profile), sep="\n")
-    if log.rows_set_aside:
-        print(f"\n{set_aside_text(log)}")
-    # Last, so that a run that fails can be repeated without counting its throughput twice.
+                show(_estimate_line(reading))
+    if args.report:
+        known = References(*references) if references else None
+        write_replay_report(
+            Study(log, profile, args.engine, kept, replay.outcome, known, resumed), args.report
+        )
+    # The last file, so that a run that fails can be repeated without counting its throughput twice.
     if args.state:
         save_state(state, args.state)
+    remarks = list(warnings(log, replay.outcome))
+    if last_row is not None and next(log.chunks()).time_s[0] < last_row.time_s[0]:
+        remarks.append("This log starts before the saved state ended. It was taken as a later, separate log.")
+    if args.report:
+        remarks.append(f"Wrote {args.report}.")
+    show(*replay_lines(replay.outcome, tally, profile), *([""] if remarks else []), *remarks)
     return 0
+
+
+def _show_tick(time_s: float, current_a: float, voltage_v: float, phase: int) -> None:
+    from ..summary import PHASE_NAMES
+
+    line = f"{time_s:12.0f} s {current_a:+#10.4g} A {voltage_v:7.4f} V  {PHASE_NAMES[phase]:<9}"
+    print(line, end="\r" if sys.stderr.isatty() else "\n", file=sys.stderr, flush=True)
+
+
+def _estimate_line(reading: "Reading") -> str:
+    figures = f"{reading.capacity_ah:.4g} ± {reading.sigma_ah:.2g} Ah"
+    return f"{reading.time_s:12.0f} s {reading.source:<13}{figures:<24}"  # wide enough to cover a tick's line

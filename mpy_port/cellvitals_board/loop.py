@@ -47,6 +47,7 @@ class Loop:
         self.missed_ticks = 0
         self.sensor_errors = 0
         self.fault: str | None = None
+        self._updating = False
         self._store = store
         self._on_tick = on_tick
         self._watchdog = watchdog
@@ -91,7 +92,8 @@ class Loop:
             self._save()
 
     def _save(self) -> None:
-        if self._store is not None:
+        # An interrupt inside the gauge leaves it half updated, and the last save is better than that.
+        if self._store is not None and not self._updating:
             self._store.save()
 
     def _tick(self, now: int) -> None:
@@ -104,7 +106,9 @@ class Loop:
         self._dt_ms = min(self._dt_ms + elapsed_ms, _LONGEST_DT_MS)
         self.fault = self._read()
         if self.fault is None:
+            self._updating = True
             self._update()
+            self._updating = False
         else:
             self.sensor_errors += 1
         if self._store is not None:

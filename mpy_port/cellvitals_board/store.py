@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 _SLOTS = const(2)
 _DEFAULT_INTERVAL_S = const(900)
+_MOST_DEFERRALS = const(1800)
 
 
 def _slot_path(prefix: str, slot: int) -> str:
@@ -69,7 +70,7 @@ class Store:
         self.restored: bool | None = None
         self.saves = 0
         self.errors = 0
-        self._sequence = self._next_slot = 0
+        self._sequence = self._next_slot = self._deferred = 0
         newest = _newest(prefix)
         if newest is not None:
             self._sequence, slot, data = newest
@@ -81,12 +82,19 @@ class Store:
 
     def poll(self, time_s: int) -> None:
         """Save if there is a change and the interval has passed. `time_s` counts from start-up."""
-        if self._gauge.revision != self._saved_revision and time_s - self._tried_at_s >= self._interval_s:
-            self._tried_at_s = time_s
-            self.save()
+        if time_s - self._tried_at_s < self._interval_s or self._gauge.revision == self._saved_revision:
+            return
+        # Let a solve run its course in slices, unless the samples that drive it have stopped.
+        if self._gauge.monitor.pending and self._deferred < _MOST_DEFERRALS:
+            self._deferred += 1
+            return
+        self._deferred = 0
+        self._tried_at_s = time_s
+        self.save()
 
     def save(self) -> bool:
         """Save any change now, as before a planned shutdown. False if the file system failed."""
+        self._gauge.solve()  # between two slices, the filter is half updated
         revision = self._gauge.revision
         if revision == self._saved_revision:
             return True

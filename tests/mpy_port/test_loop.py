@@ -132,6 +132,18 @@ def test_an_interrupt_saves_on_the_way_out():
     assert calls == [0, 1, 2, 3, "save"]
 
 
+def test_a_gauge_interrupted_in_mid_update_is_not_saved():
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    calls = []
+    loop, _, _, gauge = make(store=SimpleNamespace(save=lambda: calls.append("save")))
+    gauge.update = interrupt
+    with pytest.raises(KeyboardInterrupt):
+        loop.run()
+    assert calls == []
+
+
 @pytest.mark.parametrize("period_ms", [0, 0.5, 60_000])
 def test_an_unusable_period_is_refused(period_ms):
     with pytest.raises(ValueError, match="period_ms"):

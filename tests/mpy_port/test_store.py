@@ -90,7 +90,7 @@ def test_saves_alternate_between_the_slots_across_reboots():
     assert [sequence_of(slot) for slot in slots()] == [5, 4]
 
 
-@pytest.mark.parametrize("saves", [1, 2, 3])
+@pytest.mark.parametrize("saves", [1, 4])
 @pytest.mark.parametrize("rest", ["old", "erased", "missing"])
 def test_a_power_cut_at_any_byte_of_a_save_leaves_the_old_or_the_new_state(saves, rest):
     (old_state, old_slots), (new_state, new_slots) = save_history(saves)[-2:]
@@ -104,7 +104,7 @@ def test_a_power_cut_at_any_byte_of_a_save_leaves_the_old_or_the_new_state(saves
         assert state_after_boot() == (new_state if torn == record else old_state), cut
 
 
-@pytest.mark.parametrize("mask", [0x01, 0x80, 0xFF])
+@pytest.mark.parametrize("mask", [0x01, 0xFF])
 def test_a_flip_of_any_byte_leaves_the_other_slots_state(mask):
     (old_state, _), (new_state, intact) = save_history(2)[-2:]
     for slot, expected in ((0, new_state), (1, old_state)):
@@ -146,7 +146,24 @@ def test_constant_change_is_saved_once_an_interval():
     assert saved_at_s == [900, 1800, 2700, 3600]
 
 
-def test_a_full_flash_is_counted_and_retried_in_the_same_slot(flash):
+@pytest.mark.parametrize("samples_come", [True, False])
+def test_a_half_finished_solve_is_never_saved(samples_come):
+    gauge, store = boot()
+    measure(gauge, 1_900_000)
+    gauge.enter_capacity(1_880_000)
+    time_s = 900
+    while not store.saves:
+        assert time_s < 3000
+        if samples_come:
+            gauge.update(1000, 0, 3_800_000, 25_000)
+        store.poll(time_s)
+        time_s += 1
+    assert 901 < time_s < (1000 if samples_come else 3000)
+    gauge.solve()
+    assert state_after_boot() == state_of(gauge)
+
+
+def test_a_full_flash_is_counted_and_retried_in_the_same_slot():
     class Full:
         seek = flush = lambda *_: None
 

@@ -10,7 +10,7 @@ from cellvitals_board.store import Store
 from cellvitals_sim.readers import open_log
 from cellvitals_sim.runtimes import run_unix, run_wasm32
 from cellvitals_tools.board.bundle import build
-from mpy_port.board_profiles import datasheet, richest
+from mpy_port.board_profiles import all_methods, datasheet
 
 FLASH_BLOCKS = 200  # 800 KB, a little under what a Pico W has free
 ENDURANCE = 100_000
@@ -28,7 +28,7 @@ def built(profile, folder):
     ("part", "rated_ah"), [("ina226", None), ("ina228", 300), ("ina228", 0.05), ("bq769x0", None)]
 )
 def test_the_whole_board_program_allocates_nothing_on_32_bits(part, rated_ah, tmp_path):
-    profile = datasheet(rated_ah) if rated_ah else richest()
+    profile = datasheet(rated_ah) if rated_ah else all_methods()
     script = f"import guest_loop\nprint(guest_loop.Rig(ROOT, {part!r}).run())"
     *log, summary = run_wasm32(script, built(profile, tmp_path))
     seen = ast.literal_eval(summary)
@@ -52,6 +52,7 @@ def test_the_whole_board_program_allocates_nothing_on_32_bits(part, rated_ah, tm
             round(1000 * (time_s - before_s)), round(current_a * 1e6), voltages_uv, temperature_mc
         )
         before_s = time_s
+    replayed.solve()  # as the last save did
     Store(restored, str(tmp_path / "state")).close()
     assert replayed.capacity_uah == restored.capacity_uah == seen["capacity_uah"]
 
@@ -94,7 +95,7 @@ asyncio.run(main())
 
 def on_littlefs(call, tmp_path):
     script = f"import guest_flash\nblob = open(ROOT + '/profile.bin', 'rb').read()\nprint(guest_flash.{call})"
-    return ast.literal_eval(*run_unix(script, built(richest(), tmp_path), heap_bytes=4 << 20))
+    return ast.literal_eval(*run_unix(script, built(datasheet(), tmp_path), heap_bytes=4 << 20))
 
 
 def test_littlefs_gives_the_old_or_the_new_state_after_a_cut_at_any_programmed_byte(tmp_path):

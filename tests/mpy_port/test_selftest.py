@@ -7,14 +7,17 @@ from cellvitals_sim.profile import datasheet_profile, load_profile, shipped_name
 from cellvitals_sim.runtimes import run_wasm32
 from cellvitals_tools.board.bundle import build
 from cellvitals_tools.board.selfcheck import charge_millic, desktop_answer
-from mpy_port.board_profiles import richest
+from mpy_port.board_profiles import all_methods
 
 DATASHEETS = [(2, 4.2, 3.0), (0.05, 4.35, 2.75), (300, 3.65, 2.5), (600, 2.7, 1.5)]
 
 
-@pytest.mark.parametrize("source", DATASHEETS + shipped_names(), ids=str)
+@pytest.mark.parametrize("source", [*DATASHEETS, *shipped_names(), "all"], ids=str)
 def test_the_trace_gives_its_true_capacity_and_runs_every_enabled_method(source):
-    profile = load_profile(source) if isinstance(source, str) else datasheet_profile(*source)
+    if isinstance(source, tuple):
+        profile = datasheet_profile(*source)
+    else:
+        profile = all_methods() if source == "all" else load_profile(source)
     test = SelfTest(profile.to_bytes(), charge_millic(profile))
     test.run()
     answer = test.answer()
@@ -27,7 +30,7 @@ def test_the_trace_gives_its_true_capacity_and_runs_every_enabled_method(source)
     assert test.gauge.bad_samples == 0
 
 
-@pytest.mark.parametrize("make_profile", [richest, lambda: datasheet_profile(600, 4.2, 2.5)])
+@pytest.mark.parametrize("make_profile", [all_methods, lambda: datasheet_profile(600, 4.2, 2.5)])
 def test_32_bit_micropython_gives_the_desktops_answer_and_allocates_nothing(make_profile, tmp_path):
     profile = make_profile()
     build(profile, tmp_path)

@@ -10,7 +10,7 @@ from cellvitals_sim.runtimes import run_unix
 from cellvitals_tools.board import ARCHITECTURES
 from cellvitals_tools.board.bundle import build
 from cellvitals_tools.cli import main
-from mpy_port.board_profiles import datasheet, richest
+from mpy_port.board_profiles import all_methods, datasheet
 
 
 @pytest.fixture
@@ -29,7 +29,7 @@ def methods_in(folder):
 
 
 def test_build_prints_the_size_of_every_file_that_it_wrote(run_build, tmp_path, capsys):
-    assert run_build(richest()) == 0
+    assert run_build(all_methods()) == 0
     out = tmp_path / "out"
     sizes = {
         path.relative_to(out).as_posix(): path.stat().st_size for path in out.rglob("*") if path.is_file()
@@ -38,13 +38,13 @@ def test_build_prints_the_size_of_every_file_that_it_wrote(run_build, tmp_path, 
     printed = {name: int(size) for size, name in rows}
     assert sizes.items() <= printed.items()
     assert printed["in all"] == sum(sizes.values())
-    assert (out / "profile.bin").read_bytes() == richest().to_bytes()
+    assert (out / "profile.bin").read_bytes() == all_methods().to_bytes()
     assert {name for name in sizes if not name.endswith(".mpy")} == {"main.py", "profile.bin"}
 
 
 def test_a_rebuild_ships_only_the_enabled_methods_and_keeps_the_users_files(run_build, tmp_path):
     out = tmp_path / "out"
-    profile = richest()
+    profile = all_methods()
     run_build(profile)
     assert methods_in(out) >= set(profile.enabled())
     (out / "main.py").write_text("mine")

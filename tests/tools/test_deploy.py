@@ -13,7 +13,7 @@ from cellvitals_sim.runtimes import run_unix
 from cellvitals_tools.board import link, selfcheck
 from cellvitals_tools.board.bundle import build
 from cellvitals_tools.cli import main
-from mpy_port.board_profiles import datasheet, richest
+from mpy_port.board_profiles import all_methods, datasheet
 from tools.pty_board import PtyBoard
 
 PACKAGE_JSON = Path(__file__).resolve().parents[2] / "mpy_port/package.json"
@@ -49,13 +49,13 @@ def contents(folder):
 
 
 def test_an_empty_board_gets_the_build_and_passes_the_self_test(board, deploy, tmp_path):
-    status, output = deploy(board.port, profile=richest())
+    status, output = deploy(board.port, profile=all_methods())
     assert status == 0, output
-    build(richest(), tmp_path / "built")
+    build(all_methods(), tmp_path / "built")
     assert contents(board.flash) == contents(tmp_path / "built")
     desktop, on_board = re.findall(r"([\d.]+) \+/- [\d.]+ mAh", output)
     assert desktop == on_board
-    assert float(on_board) == pytest.approx(880 * richest().rated_ah, rel=0.04)
+    assert float(on_board) == pytest.approx(880 * all_methods().rated_ah, rel=0.04)
     assert re.search(r"mean \d+ us, worst \d+ us\n.* \d+ bytes free, 0 allocated", output)
 
 
@@ -95,8 +95,8 @@ def test_a_microcontroller_is_reset_before_each_step_and_left_running_main(flash
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the unix port runs machine code only on x86")
 def test_machine_code_for_the_boards_own_processor_gives_the_same_answer(board, deploy):
-    build(richest(), board.flash)
-    status, output = deploy(board.port, "--arch", "auto", profile=richest())
+    build(all_methods(), board.flash)
+    status, output = deploy(board.port, "--arch", "auto", profile=all_methods())
     assert status == 0, output
     assert re.findall(r"copied +(\S+)", output) == ["lib/cellvitals/fixed.mpy"]
 

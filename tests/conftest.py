@@ -16,3 +16,27 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip("the real logs in ../shared are absent")
     return folder
+
+
+@pytest.fixture(scope="session")
+def lab_lives():
+    """Three simulated 2 Ah cells, cycled from new to worn out at 25 °C and charged at 0.7C."""
+    from cellvitals_sim.simulated import lab_life
+
+    return [lab_life(seed) for seed in (1, 2, 3)]
+
+
+@pytest.fixture(scope="session")
+def fitted(lab_lives):
+    """The profile calibrated on `lab_lives`, with all five methods enabled. Copy it before changing it."""
+    from gauging import calibrated
+
+    return calibrated(lab_lives)
+
+
+@pytest.fixture(scope="session")
+def datasheet():
+    """The same simulated cell type, known only by its rating and voltage limits."""
+    from cellvitals_sim.profile import datasheet_profile
+
+    return datasheet_profile(2.0, 4.2, 3.0)

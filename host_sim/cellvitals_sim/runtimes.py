@@ -88,12 +88,14 @@ def _find_mpy_cross() -> str:
     return found
 
 
-def compile_mpy(sources: dict[str, Path], out_dir: str | Path, arch: str | None = None) -> list[Path]:
+def compile_mpy(
+    sources: dict[str, Path], out_dir: str | Path, arch: str | None = None, line_numbers: bool = True
+) -> list[Path]:
     """Compile each source to `out_dir/NAME.mpy`, where NAME is its key less any suffix.
 
     `arch` is the target of functions marked `@micropython.native` or `@micropython.viper`.
     """
-    compiler = [_find_mpy_cross(), *([f"-march={arch}"] if arch else [])]
+    compiler = [_find_mpy_cross(), *([f"-march={arch}"] if arch else []), *([] if line_numbers else ["-O3"])]
     targets = []
     for name, source in sources.items():
         target = (Path(out_dir) / name).with_suffix(".mpy")

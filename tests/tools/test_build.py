@@ -5,6 +5,7 @@ import random
 import pytest
 
 from cellvitals import fixed
+from cellvitals_sim import catalogue
 from cellvitals_sim.profile import save_profile
 from cellvitals_sim.runtimes import run_unix
 from cellvitals_tools.board import ARCHITECTURES
@@ -25,7 +26,8 @@ def run_build(tmp_path):
 
 
 def methods_in(folder):
-    return {path.stem for path in folder.glob("lib/cellvitals/methods/*.mpy")} - {"__init__", "counted"}
+    core = (folder / "lib/cellvitals/__init__.mpy").read_bytes()
+    return {name for name in catalogue.names() if name.encode() in core}
 
 
 def test_build_prints_the_size_of_every_file_that_it_wrote(run_build, tmp_path, capsys):

@@ -9,6 +9,7 @@ from cellvitals_sim.output import atomic_write
 from cellvitals_sim.profile import Profile
 from cellvitals_sim.runtimes import compile_mpy, package_folder
 
+from .shrink import shrink
 from .sources import BOARD, CORE, board_sources, example_main
 from .viper import viper_source
 
@@ -16,6 +17,10 @@ MAIN = "main.py"
 PROFILE = "profile.bin"
 KERNELS = f"{CORE}/fixed.py"
 OWN_FOLDERS = (f"lib/{CORE}", f"lib/{BOARD}")
+
+
+def _text(path: Path) -> str:
+    return path.read_text(encoding="utf-8")
 
 
 def build(profile: Profile, folder: Path, arch: str | None = None) -> list[Path]:
@@ -26,15 +31,20 @@ def build(profile: Profile, folder: Path, arch: str | None = None) -> list[Path]
         for source in (folder / own).rglob("*.py"):
             raise InputError(f"{source}: a board would import this in place of the build; move it away")
     blob = profile.to_bytes()
-    sources = {name: package_folder(CORE).parent / name for name in profile.core_modules()}
+    board = board_sources()
+    core = shrink(
+        {name: _text(package_folder(CORE).parent / name) for name in profile.core_modules()},
+        map(_text, [*board.values(), example_main()]),
+    )
+    if arch:
+        core[KERNELS] = viper_source(core[KERNELS])
     with tempfile.TemporaryDirectory() as scratch:
         # Compiled aside, so that a failure leaves an earlier build whole.
         lib = Path(scratch) / "lib"
-        if arch:
-            kernels = Path(scratch) / "kernels.py"
-            kernels.write_text(viper_source(sources[KERNELS].read_text(encoding="utf-8")), encoding="utf-8")
-            sources[KERNELS] = kernels
-        compiled = compile_mpy(sources | board_sources(), lib, arch)
+        sources = {name: Path(scratch) / f"{index}.py" for index, name in enumerate(core)}
+        for name, path in sources.items():
+            path.write_text(core[name], encoding="utf-8")
+        compiled = compile_mpy(sources, lib, arch, line_numbers=False) + compile_mpy(board, lib, arch)
         for own in OWN_FOLDERS:
             for stale in (folder / own).rglob("*.mpy"):
                 stale.unlink()

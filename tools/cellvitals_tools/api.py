@@ -115,7 +115,7 @@ def as_log(log: LogLike, options: ReadOptions | None = None) -> Log:
         return log_from_frame(log, options or ReadOptions())
     if isinstance(log, Samples):
         return log_from_samples(log, "samples")
-    parts = list(log) if isinstance(log, list | tuple) else [log]
+    parts: list[Any] = list(log) if isinstance(log, list | tuple) else [log]
     if parts and all(isinstance(part, str | Path) for part in parts):
         return open_log(parts, options or ReadOptions())
     if len(parts) not in (3, 4):

@@ -32,13 +32,13 @@ def guess_limits(log: Log) -> Limits:
     rated_ah = max(np.clip(_longest_run_ah(log), fastest_ah, slowest_ah), peak_a / _FASTEST_C) or 1.0
 
     # Percentiles find the ends despite glitches, and the extremes just beyond them sharpen those.
-    low_v, high_v = np.percentile(voltage_v, [0.5, 99])
+    low_v, high_v = np.percentile(voltage_v, [0.1, 99])
     charging = loaded & (current_a > 0)
     charging_v = voltage_v[charging] if charging.any() else voltage_v
     full_v = charging_v[charging_v <= np.percentile(charging_v, 98) + 0.025].max()
     if high_v > full_v + _SCREENED_ABOVE_FULL_V:  # as in a half cell's first rest
         full_v = high_v
-    empty_v = voltage_v[voltage_v >= low_v - 0.3].min()
+    empty_v = voltage_v[voltage_v >= low_v - 0.6].min()
     return Limits(float(f"{rated_ah:.3g}"), float(f"{full_v:.4g}"), float(f"{empty_v:.4g}"), guessed=True)
 
 

@@ -63,14 +63,15 @@ def count_of(count: int, noun: str) -> str:
 
 
 def time_unit(duration_s: float) -> tuple[str, float]:
-    """The largest unit of which there are at least three, and its length in seconds."""
+    """The largest unit of which there are at least two, and its length in seconds."""
     units = (("days", 86400.0), ("hours", 3600.0), ("minutes", 60.0))
-    return next((unit for unit in units if duration_s >= 3 * unit[1]), ("seconds", 1.0))
+    return next((unit for unit in units if duration_s >= 2 * unit[1]), ("seconds", 1.0))
 
 
 def duration_text(duration_s: float) -> str:
     unit, unit_s = time_unit(duration_s)
-    return f"{duration_s / unit_s:.1f} {unit}"
+    amount = duration_s / unit_s
+    return f"{amount:.{0 if amount >= 9.95 and unit_s <= 60 else 1}f} {unit}"
 
 
 def resistance_text(resistance_ohm: float | None) -> str:

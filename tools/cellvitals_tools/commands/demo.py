@@ -1,6 +1,11 @@
 """Calibrate on simulated cells, and follow another through its life. Needs no files."""
 
 import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from cellvitals_sim.simulated import Life
 
 _CALIBRATION_SEEDS = (1, 2, 3)
 _FIELD_SEED = 4
@@ -10,6 +15,7 @@ _SHOWN_ROWS = 8
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--report", metavar="OUT.html", help="write a page that shows what the gauge saw")
     parser.add_argument("--picture", metavar="OUT.png", help="write the chart of capacity over life")
+    parser.add_argument("--logs", metavar="DIR", help="write the simulated logs, to try other commands on")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -24,6 +30,8 @@ def run(args: argparse.Namespace) -> int:
     from ..report import References, Study, write_capacity_picture, write_replay_report
     from ..summary import profile_lines, show
 
+    if args.logs:
+        Path(args.logs).mkdir(parents=True, exist_ok=True)
     check_outputs([args.report, args.picture], [])
     cell = Cell()
     show(f"Calibrating on {len(_CALIBRATION_SEEDS)} simulated {cell.rated_ah:g} Ah cells.", "")
@@ -57,4 +65,15 @@ def run(args: argparse.Namespace) -> int:
     if args.picture:
         write_capacity_picture(study, args.picture, "A simulated cell, used mostly in partial cycles")
         show(f"Wrote {args.picture}.")
+    if args.logs:
+        for name, each in {**{f"lab{n}": lab for n, lab in enumerate(lives, start=1)}, "field": life}.items():
+            _write_life(each, Path(args.logs), name)
+        show(f"Wrote the simulated logs, and their capacity tables, in {args.logs}.")
     return 0
+
+
+def _write_life(life: "Life", folder: Path, name: str) -> None:
+    from ..bdf_writer import write_capacities, write_log
+
+    write_log(life.samples, folder / f"{name}.bdf.csv")
+    write_capacities(life.truth_time_s, life.truth_ah, folder / f"{name}.capacity.csv")

@@ -75,15 +75,16 @@ def _choices_section(profile: Profile, cells: int) -> Section:
     table = Table(["Method", ">Error, points", "Choice", "Calibrated for"], [])
     for name, method in profile.methods.items():
         (cold, hot), (slow, fast) = method.conditions.temperature_c, method.conditions.current_c
+        ranges = f"{cold:.0f} to {hot:.0f} °C", f"{slow:.2f} to {fast:.2f}C"
         table.rows.append(
             [
                 name,
                 "–" if method.error_points is None else f"{method.error_points:.1f}",
                 method.note if method.enabled else f"Disabled: {method.note}",
-                f"{cold:.0f} to {hot:.0f} °C, {slow:.2f} to {fast:.2f}C" if method.enabled else "–",
+                ", ".join(text.replace(" ", "\xa0") for text in ranges) if method.enabled else "–",
             ]
         )
-    lead = f"Each error is the mean of one estimate's, cross-validated by leaving out {left_out_text(cells)}."
+    lead = f"The mean error of a single estimate, cross-validated by leaving out {left_out_text(cells)}."
     return Section("What was chosen", lead, table=table)
 
 

@@ -35,7 +35,7 @@ def capacity_section(study: Study) -> Section:
         return Section(title, lead)
     first, last = (ampere_hours(value, study.profile.rated_ah) for value in fused.capacity_ah[[0, -1]])
     lead = f"The gauge first answered {study.when(fused.time_s[0])}, with {first} Ah, and ended at {last} Ah."
-    notes = ["Each figure uses only the samples before it. The band is two sigma either way."]
+    notes = ["Each figure uses only the samples before it. It and its band are drawn level until the next."]
     if study.references and (accuracy := study.accuracy()):
         compared = count_of(accuracy.compared, "estimate" if study.references.simulated else "reference")
         lead += (
@@ -137,5 +137,7 @@ def methods_section(study: Study) -> Section:
     lead = f"The figure is fused from {count_of(len(everything.time_s), 'estimate')}."
     note = "Bars are one sigma either way."
     note += f" The black line is the {study.references.label}." if study.references else ""
+    if study.references and not study.references.simulated and COUNTED in found:
+        note += " A count may be of the very discharge that gave a reference."
     charts = [panel(partial(draw, source), f"Estimates by {source}", 2.4) for source in found]
     return Section(title, lead, charts, table, [note])

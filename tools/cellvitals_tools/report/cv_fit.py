@@ -66,7 +66,7 @@ def cv_section(study: Study) -> Section:
 
 
 def _taus(fit: DecayFit) -> str:
-    return f"{fit.tau_fast_s:,.0f} s and {fit.tau_slow_s:,.0f} s"
+    return f"{fit.tau_fast_s:,.0f}\xa0s and {fit.tau_slow_s:,.0f}\xa0s"
 
 
 def _slot_fit(study: Study, curve: Curve, horizon_s: float) -> DecayFit | None:

@@ -26,6 +26,7 @@ _COLOURS = {
 }
 _COLUMNS = 700
 _MOST_PHASES = 16
+_SHORT_GAP_S = 600.0
 _LONG_GAP_S = 2 * 3600.0
 
 
@@ -46,7 +47,7 @@ def phases_section(study: Study) -> Section:
     lead = f"The log holds {', '.join(spent[:-1])}{' and ' * (len(spent) > 1)}{spent[-1]}.{bad}"
     shown = _phases_to_show(trace)
     close_up = banner(partial(_draw_close_up, study, shown), "Voltage and current, coloured by phase")
-    notes = ["CC is charging at constant current, and CV at constant voltage."]
+    notes = ["CC is charging at constant current, and CV at constant voltage. Gaps in the log are white."]
     if len(shown) == len(trace.phases) and not bad:
         outline = []
     return Section(title, lead, [*outline, close_up], notes=notes)
@@ -66,7 +67,7 @@ def _phases_to_show(trace: Trace) -> range:
     anchors = holds or np.flatnonzero(charging).tolist() or [0]
     first = last = anchors[len(anchors) // 2]
     while first and not gap_after[first - 1] and last - first < _MOST_PHASES // 2:
-        if phases[first - 1].kind == codes.DISCHARGE:
+        if phases[first - 1].kind == codes.DISCHARGE or starts_s[first] - ends_s[first - 1] > _SHORT_GAP_S:
             break
         first -= 1
     discharged = False

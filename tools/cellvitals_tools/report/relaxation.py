@@ -47,8 +47,13 @@ def relaxation_section(study: Study) -> Section:
         source = "the voltage after 30 minutes of this rest" if rest.final_v else "the profile's table"
         notes = [f"Each interval between two dots gives one τ. The open-circuit voltage comes from {source}."]
     else:
-        lead += f" None gives the line τ = αt + β: {_why_no_line(events, interval_v)}. This is {which}."
+        lead += (
+            f" None gives the line τ = αt + β: {_why_no_line(study, events, interval_v)}. This is {which}."
+        )
         notes = ["The first step and the recovery by 20 s need no open-circuit voltage."]
+    logged_s = study.scene.trace.rows.time_s[max(0, event.row - len(rest.time_s)) : event.row]
+    if len(np.unique(logged_s)) < len(logged_s) / 2:
+        notes.append("The log's rows are seconds apart here, so the curve between them is filled in.")
     if not calibrated:
         notes.append("This profile does not use rests for estimates: it has no model for relaxation.")
     return Section(_TITLE, lead, charts, notes=notes)
@@ -60,21 +65,23 @@ def _capacity_at(study: Study, event: Event) -> float | None:
     return float(fused.capacity_ah[held]) / study.profile.rated_ah if held >= 0 else None
 
 
-def _why_no_line(events: list[Event], interval_v: float) -> str:
+def _why_no_line(study: Study, events: list[Event], interval_v: float) -> str:
     moving = [e.data for e in events if len(e.data.crossings(interval_v)[0]) >= _FEWEST_CROSSINGS]
     if not moving:
         return f"from 10 s on, the voltage passes too few intervals of {1000 * interval_v:g} mV"
     if any(rest.final_v for rest in moving):
         return "the time coefficients do not rise along a line, as happens when samples are far apart"
-    return (
-        "it needs the open-circuit voltage, but no rest that moves enough lasts 30 minutes, and the profile's"
-        " table gave none that fits"
+    table = (
+        "the profile's table gave none that fits"
+        if study.profile.cell.ocv_v
+        else "the profile has no table of it"
     )
+    return f"it needs the open-circuit voltage, but no rest that moves enough lasts 30 minutes, and {table}"
 
 
 def _draw_recovery(rest: Rest, interval_v: float, figure: Figure) -> None:
     axes = figure.subplots()
-    axes.plot(rest.time_s, rest.voltage_v, color=INK, label="measured")
+    axes.plot(rest.time_s, rest.voltage_v, color=INK, label="as replayed")
     crossed_s, interval_v = rest.crossings(interval_v)
     if len(crossed_s) > 1:
         levels_v = rest.voltage_v[rest.at(10)] - rest.sign * interval_v * np.arange(len(crossed_s))

@@ -71,7 +71,8 @@ def _subtitle(study: Study) -> str:
     length = f"{count_of(study.log.summary.rows, 'row')} over {duration_text(study.end_s - study.start_s)}"
     if _UNIX_TIMES_S[0] < study.start_s < _UNIX_TIMES_S[1]:
         length += f", from {datetime.fromtimestamp(study.start_s, UTC):%Y-%m-%d %H:%M}"
-    return f"{length} · profile {study.profile.name or 'without a name'} · {study.engine} engine"
+    profile = f" · profile {study.profile.name}" if study.profile.name else ""
+    return f"{length}{profile} · {study.engine} engine"
 
 
 def _tiles(study: Study) -> list[Tile]:

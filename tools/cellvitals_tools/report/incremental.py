@@ -7,7 +7,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
-from cellvitals_sim.profile import Method
+from cellvitals_sim.profile import datasheet_profile
 from cellvitals_sim.reference.methods.incremental import Reference
 from cellvitals_sim.reference.trace import Event
 from cellvitals_sim.samples import Floats
@@ -26,12 +26,12 @@ _AGE_COLOURS = LinearSegmentedColormap.from_list("age", [BLUE, GREEN, ORANGE, RE
 
 def incremental_section(study: Study) -> Section:
     profile = study.profile
-    width_v = 0.01 if profile.cell.flat_ocv else 0.02
-    # Every bin from empty to full, unshifted, where the gauge keeps a window of them.
+    # A datasheet profile's bins, which are unshifted, carried on down to empty.
+    whole = datasheet_profile(profile.rated_ah, profile.full_v, profile.empty_v).methods["own_incremental"]
+    width_v = whole.settings["width_v"]
     bins = int((profile.full_v - profile.empty_v) / width_v) - 1
-    grid = {"first_v": profile.full_v - (bins + 1) * width_v, "width_v": width_v, "bins": bins}
-    settings = {**grid, "usual_current_c": 0, "shift_v_per_c": 0}
-    method = Reference(study.scene, Method.model_validate({"settings": settings}))
+    whole.settings |= {"first_v": profile.full_v - (bins + 1) * width_v, "bins": bins}
+    method = Reference(study.scene, whole)
     measured = [
         (event, np.diff(event.data.charge_at(method.edges_v)) * profile.rated_ah / width_v)
         for event in method.events()

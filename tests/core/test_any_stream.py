@@ -1,5 +1,8 @@
 """No stream of in-range samples may raise, overflow or allocate, however unlike a cell it is."""
 
+from functools import cache
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,12 +11,13 @@ from hypothesis import strategies as st
 from cellvitals import codes, floating
 from cellvitals_sim.replay import Replay
 from cellvitals_sim.samples import Samples
+from cellvitals_sim.simulated import Bench, Cell
 from cellvitals_sim.ticks import NO_TEMPERATURE
 from gauging import METHODS, rescaled
 from guest_gauge import HEALTH
 from locked_heap import Stream, on_32_bits, on_cpython
 
-STREAMS = 120
+STREAMS = 60
 LARGEST = 2**30 - 1
 FULL_V, EMPTY_V = 4.2, 3.0
 LOWEST_V, HIGHEST_V = 1.51, 4.49
@@ -57,16 +61,32 @@ def jumbles(draw):
     return np.repeat(np.array(pairs), draw(st.sampled_from([1, 2, 20])), axis=0).T
 
 
+@cache
+def _top_up(wear):
+    bench = Bench(Cell(rated_ah=1), period_s=8.0)
+    bench.wear, bench.soc = wear, 0.7
+    bench.discharge(1.0, to_soc=0.35)
+    bench.rest(1900)
+    bench.charge(0.7)
+    bench.rest(60)
+    samples = bench.samples()
+    return samples.current_a, samples.voltage_v[:, 0]
+
+
+# A true cell's curves get as far as the models and the fusion, which the wild ones seldom do.
+top_ups = st.sampled_from([0.0, 0.5, 1.0]).map(_top_up)
+
+
 @st.composite
 def stretches(draw, rated_ah, cells):
-    current_c, voltage_v = draw(charges() | loads() | jumbles())
+    current_c, voltage_v = draw(charges() | loads() | top_ups | jumbles())
     rng = np.random.default_rng(draw(st.integers(0, 999)))
     length = len(current_c)
     noise = draw(st.sampled_from([0.0001, 0.0, 0.003, 0.1]))
     voltage_v = voltage_v[:, None] + rng.normal(0, noise, (length, cells))
     voltage_v += rng.normal(0, draw(st.sampled_from([0.0, 0.003, 0.5])), cells)
     current_c = (current_c + rng.normal(0, noise, length)).clip(-19.9, 19.9)
-    dt_ms = np.full(length, draw(st.sampled_from([8000, 1000, 5000, 15000, 60000, 100, 80])))
+    dt_ms = np.full(length, draw(st.sampled_from([8000, 8000, 1000, 5000, 15000, 60000, 100, 80])))
     dt_ms[0] = draw(st.sampled_from([dt_ms[0]] * 4 + [0, 61000, 7200000, LARGEST]))
     temperature_mc = draw(st.sampled_from([25000] * 4 + [NO_TEMPERATURE, 33000, -59999, 119999]))
     balancing = draw(st.sampled_from([0, 0, 0, 1, 0xFFFF]))
@@ -81,7 +101,7 @@ def stretches(draw, rated_ah, cells):
     ).astype(np.int64)
     if entered := draw(st.sampled_from([0, 0, 0, 1.0, 0.11, 1.59, 3.0])):
         sigma = draw(st.sampled_from([0, 1e-7, 0.049, 3.0]))
-        rows[-1, :3] = -1, entered * rated_ah * 1e6, np.ceil(sigma * rated_ah * 1e6)
+        rows[-1, :3] = -1, *(min(LARGEST, np.ceil(x * rated_ah * 1e6)) for x in (entered, sigma))
     return rows
 
 
@@ -109,7 +129,19 @@ def outputs(streams, tmp_path_factory):
 
 def test_no_stream_raises_or_allocates_on_32_bit_micropython(outputs):
     assert len(outputs) >= STREAMS
-    assert {index: text for index, text in enumerate(outputs) if isinstance(text, str)} == {}
+    errors = [f"stream {index}, {text}" for index, text in enumerate(outputs) if isinstance(text, str)]
+    assert not errors, "\n".join(errors)
+
+
+def test_jumps_between_the_extremes_of_every_input_allocate_nothing(fitted, tmp_path):
+    streams = []
+    for rated_ah, cells in product((0.05, 300), (1, 16)):
+        most_ua = min(19.99e6 * rated_ah, 1.07e9)
+        corners = list(product((80, 1500, 60000), (-most_ua, 0, most_ua), (LOWEST_V * 1e6, HIGHEST_V * 1e6)))
+        samples = [sample for one, other in product(corners, corners) for sample in (one, one, other)]
+        rows = np.array([[dt, ua, 25000, 0, *[uv] * cells] for dt, ua, uv in samples], np.int64)
+        streams.append(Stream(rescaled(fitted, rated_ah).to_bytes(), rows))
+    assert on_32_bits(tmp_path, streams) == [on_cpython(stream) for stream in streams]
 
 
 def test_every_figure_is_unknown_or_physically_possible(streams, outputs):

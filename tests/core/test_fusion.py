@@ -163,8 +163,10 @@ def test_a_change_of_charger_does_not_read_as_ageing(profile, c_rate):
 )
 def test_a_cell_unlike_the_calibrated_ones_is_declined_or_within_three_sigma(fitted, cell):
     rig = Rig(fitted, cell)
-    rig.wear = 1.0
-    rig.top_up(from_soc=0.15)
+    rig.wear, rig.soc = 1.0, 0.15
+    rig.rest(120)
+    rig.charge(CHARGE_C)
+    rig.rest(600)
     assert rig.read().capacity_mah is None or abs(rig.error_points()) < 3 * rig.sigma_points()
 
 

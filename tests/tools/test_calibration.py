@@ -10,8 +10,8 @@ from cellvitals_tools import api
 from gauging import CHARGE_C, METHODS, Rig, calibrated
 
 CV_METHODS = {"cv_diagnosis", "cv_decay", "cv_early"}
-SHORT_ROWS = [slice(2), slice(10), slice(20, 60), slice(12, 1100)]
-SHORT_NAMES = ["2 rows", "a rest", "3 minutes of charge", "a whole charge"]
+SHORT_ROWS = [slice(10), slice(20, 60), slice(12, 1100)]
+SHORT_NAMES = ["a rest", "3 minutes of charge", "a whole charge"]
 
 
 def short_life(seed, cycles=6, **options):
@@ -135,6 +135,13 @@ def test_a_very_short_or_charge_only_log_with_a_capacity_supports_no_method(rows
     assert_silent_or_honest(profile)
 
 
+@pytest.mark.parametrize("truth", [True, False])
+def test_a_log_of_two_rows_is_refused_by_name(truth):
+    life = short_life(1, 1)
+    with pytest.raises(InputError, match="simulated cell: "):
+        calibrated([life._replace(samples=select(life.samples, slice(2)))], truth=truth)
+
+
 def test_logs_at_two_temperatures_give_a_profile_for_both():
     profile = calibrated([scripted_life(s, full_cycle, c) for s, c in enumerate([10, 35])])
     for temperature_c in (10, 22, 35):
@@ -151,8 +158,10 @@ def test_logs_at_two_currents_give_a_profile_for_both():
 def test_the_smallest_and_largest_cells_calibrate_as_a_2_ah_one_does(from_one_cell, rated_ah):
     profile = calibrated([short_life(1, cell=Cell.from_seed(1, rated_ah=rated_ah))], rated_ah)
     assert set(profile.enabled()) == set(from_one_cell.enabled())
-    expected = after_a_top_up(from_one_cell).error_points()
-    assert after_a_top_up(profile).error_points() == pytest.approx(expected, abs=0.5)
+    # Rounding may tip the choice between two networks that are equally good, so the answers can differ.
+    expected = after_a_top_up(from_one_cell).sigma_points()
+    assert after_a_top_up(profile).sigma_points() == pytest.approx(expected, rel=0.2)
+    assert_follows_an_unseen_cell(profile)
 
 
 @pytest.mark.parametrize(

@@ -110,10 +110,8 @@ def test_memory_is_bounded_by_the_piece_and_the_list(monkeypatch):
     for _ in range(20):
         bench.charge(1.0, stop_after_s=50)
         bench.discharge(1.0, stop_after_s=50)
-    sizes, traced = [], activity.trace_if_any
-    monkeypatch.setattr(
-        activity, "trace_if_any", lambda t, *rest: sizes.append(len(t[0])) or traced(t, *rest)
-    )
+    sizes, traced = [], activity.Trace
+    monkeypatch.setattr(activity, "Trace", lambda t, *rest: sizes.append(len(t[0])) or traced(t, *rest))
     monkeypatch.setattr(activity, "PIECE_TICKS", 1000)
     monkeypatch.setattr(activity, "MOST_LISTED", 5)
     found = Activity(in_chunks(bench.samples(), 100), LIMITS).found

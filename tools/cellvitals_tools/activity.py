@@ -8,7 +8,6 @@ import numpy as np
 
 from cellvitals import codes
 from cellvitals_sim.readers import Log
-from cellvitals_sim.reference.blocks import cut_spans, screen
 from cellvitals_sim.reference.trace import Trace
 from cellvitals_sim.samples import Samples
 from cellvitals_sim.ticks import Resampler, Ticks, join
@@ -56,15 +55,6 @@ class _Part(NamedTuple):
     stretch: Stretch
     first_tick: int
     follows_on: bool  # from the phase before, without a gap
-
-
-def trace_if_any(ticks: Ticks, rated_ah: float, full_v: float, empty_v: float) -> Trace | None:
-    """None if no run of usable samples is as long as a block, so that there is no phase."""
-    for tried in (_cut(ticks, slice(4096)), ticks):  # the start nearly always settles it
-        rows = screen(tried, rated_ah, full_v, empty_v)
-        if not rows.wake.all() and cut_spans(rows, full_v).is_block.any():
-            return Trace(ticks, rated_ah, full_v, empty_v)
-    return None
 
 
 def _cut(ticks: Ticks, kept: slice) -> Ticks:
@@ -153,8 +143,8 @@ class Activity:
     def _phases(self, ticks: Ticks, follows_on: bool) -> Iterator[_Part]:
         limits = self.limits
         empty_v = -np.inf if limits.guessed else limits.empty_v  # a half cell goes down to nothing
-        trace = trace_if_any(ticks, 1.0, limits.full_v / self._volts_a_unit, empty_v)
-        if trace is None:
+        trace = Trace(ticks, 1.0, limits.full_v / self._volts_a_unit, empty_v)
+        if not trace.phases:
             return
         rows = trace.rows
         span_starts = np.r_[0, trace.spans.last + 1]

@@ -22,11 +22,11 @@ from cellvitals_sim.readers import (
     read_capacities,
 )
 from cellvitals_sim.readings import REASONS, Reading
+from cellvitals_sim.reference.trace import Trace
 from cellvitals_sim.replay import Outcome, Replay
 from cellvitals_sim.samples import Floats, Samples
 from cellvitals_sim.ticks import Resampler, join
 
-from .activity import trace_if_any
 from .calibration import KnownCell, fit_profile, known_cell
 from .summary import Tally, replay_lines
 
@@ -149,8 +149,8 @@ def prepare_cell(
             f"{opened.name}: holds {opened.cells} cells' voltages; calibration takes one cell a log"
         )
     check_fit(opened, *limits)
-    trace = trace_if_any(join(Resampler().resample(opened.chunks())), *limits)
-    if trace is None:
+    trace = Trace(join(Resampler().resample(opened.chunks())), *limits)
+    if not trace.phases:
         raise InputError(f"{opened.name}: holds no charge, rest or discharge to calibrate on")
     return known_cell(opened.name, trace, references or references_beside(log))
 

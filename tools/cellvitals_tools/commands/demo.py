@@ -76,4 +76,5 @@ def _write_life(life: "Life", folder: Path, name: str) -> None:
     from ..bdf_writer import write_capacities, write_log
 
     write_log(life.samples, folder / f"{name}.bdf.csv")
-    write_capacities(life.truth_time_s, life.truth_ah, folder / f"{name}.capacity.csv")
+    middles_s = life.truth_time_s.reshape(-1, 2).mean(axis=1)  # one reference a cycle, as a laboratory has
+    write_capacities(middles_s, life.truth_ah[::2], folder / f"{name}.capacity.csv")

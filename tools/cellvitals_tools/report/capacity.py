@@ -44,7 +44,7 @@ def capacity_section(study: Study) -> Section:
         )
         if not study.references.simulated and study.tally.outcomes[COUNTED, codes.ACCEPTED]:
             notes.append(
-                "The gauge counts this log's full discharges too, so it does better here than on partial"
+                "The gauge counts this log's full discharges too, so expect more error from partial"
                 " charges alone. The next section has each method's own error."
             )
     if study.log.cells > 1:

@@ -42,7 +42,7 @@ def cv_section(study: Study) -> Section:
     fits = ((curve, _slot_fit(study, curve, horizon_s)) for curve in ordered)
     curve, fit = next(((curve, fit) for curve, fit in fits if fit), (ordered[0], None))
     time_s, current_a = _samples(study, curve, horizon_s)
-    trace = study.scene.trace
+    trace = study.trace
     which = f"the one {study.when(trace.rows.time_s[trace.row[curve.first_block]])}"
     lead = f"The log has {count_of(len(curves), 'CV phase')}."
     if fit:
@@ -80,7 +80,7 @@ def _slot_fit(study: Study, curve: Curve, horizon_s: float) -> DecayFit | None:
 
 def _samples(study: Study, curve: Curve, horizon_s: float) -> tuple[Floats, Floats]:
     """Seconds since CV began, and amperes."""
-    trace = study.scene.trace
+    trace = study.trace
     first, last = trace.row[[curve.first_block, curve.end_block - 1]]
     rows = slice(max(0, first - int(curve.time_s[0])), last + 1)
     elapsed_s = np.cumsum(trace.rows.dt_s[rows])

@@ -57,7 +57,7 @@ def incremental_section(study: Study) -> Section:
 
 def _draw(study: Study, middles_v: Floats, shown: list[tuple[Event, Floats]], figure: Figure) -> None:
     axes = figure.subplots()
-    ages = study.elapsed(study.scene.trace.rows.time_s[[event.row for event, _ in shown]])
+    ages = study.elapsed(study.trace.rows.time_s[[event.row for event, _ in shown]])
     scale = ScalarMappable(Normalize(ages[0], ages[-1]), _AGE_COLOURS)
     for (_, curve), colour in zip(shown, scale.to_rgba(ages), strict=True):
         axes.plot(middles_v, curve, color=colour, linewidth=1.4)

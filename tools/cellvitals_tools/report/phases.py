@@ -34,7 +34,7 @@ def phases_section(study: Study) -> Section:
     title, trace = "Phases on the raw trace", study.trace
     outline = [banner(partial(_draw_outline, study), "Voltage and current over the whole log", 2.7)]
     bad = f" It has {count_of(study.outcome.bad_samples, 'bad sample')}." if study.outcome.bad_samples else ""
-    if trace is None:
+    if not trace.phases:
         return Section(
             title, f"The log has no run of usable samples long enough to be a phase.{bad}", outline
         )
@@ -48,6 +48,8 @@ def phases_section(study: Study) -> Section:
     shown = _phases_to_show(trace)
     close_up = banner(partial(_draw_close_up, study, shown), "Voltage and current, coloured by phase")
     notes = ["CC is charging at constant current, and CV at constant voltage. Gaps in the log are white."]
+    if study.log.cells > 1:
+        notes.append(f"The voltage is cell {study.cell + 1}'s.")
     if len(shown) == len(trace.phases) and not bad:
         outline = []
     return Section(title, lead, [*outline, close_up], notes=notes)
@@ -96,9 +98,12 @@ def _draw_outline(study: Study, figure: Figure) -> None:
             np.fmax.at(highest[index], column, values)
     time = np.linspace(0, length_s / study.unit_s, _COLUMNS)
     both = _two_axes(figure)
+    dot_size = 4 if study.log.summary.rows < _COLUMNS else 1
     for axes, low, high in zip(both, lowest, highest, strict=True):
         axes.fill_between(time, low, high, color="#7d93ab", linewidth=0.7, rasterized=True)
-        axes.plot(np.r_[time, time], np.r_[low, high], ".", color="#7d93ab", markersize=1, rasterized=True)
+        axes.plot(
+            np.r_[time, time], np.r_[low, high], ".", color="#7d93ab", markersize=dot_size, rasterized=True
+        )
         axes.margins(x=0.005)
     both[0].set_title("The whole log")
     both[1].set_xlabel(f"{study.unit} into the log")
@@ -113,7 +118,7 @@ def _extremes(values: Floats) -> Ints:
 
 
 def _draw_close_up(study: Study, shown: range, figure: Figure) -> None:
-    trace = study.scene.trace
+    trace = study.trace
     rows, phases = trace.rows, trace.phases[shown.start : shown.stop]
     # A phase runs from just after the span before its first block.
     after = np.r_[0, trace.spans.last + 1]
@@ -138,6 +143,6 @@ def _draw_close_up(study: Study, shown: range, figure: Figure) -> None:
             edges = time[first - window.start], time[last - window.start]
             name = unnamed.pop(phase.kind, None)
             axes.axvspan(*edges, color=_COLOURS[phase.kind], alpha=0.22, linewidth=0, label=name)
-    both[0].set_title("The log" if len(shown) == len(trace.phases) else f"From {study.when(start_s)}")
+    both[0].set_title("By phase" if len(shown) == len(trace.phases) else f"From {study.when(start_s)}")
     both[1].set_xlabel(unit)
     legend_below(figure)

@@ -37,7 +37,7 @@ def relaxation_section(study: Study) -> Section:
     rest: Rest = event.data
     which = (
         f"the one after a {event.current:.1f}C {'charge' if rest.sign > 0 else 'discharge'},"
-        f" {study.when(study.scene.trace.rows.time_s[event.row])}"
+        f" {study.when(study.trace.rows.time_s[event.row])}"
     )
     lead = f"The log has {count_of(len(events), 'rest')} after a load."
     charts = [panel(partial(_draw_recovery, rest, interval_v), "The voltage early in a rest")]
@@ -51,7 +51,7 @@ def relaxation_section(study: Study) -> Section:
             f" None gives the line τ = αt + β: {_why_no_line(study, events, interval_v)}. This is {which}."
         )
         notes = ["The first step and the recovery by 20 s need no open-circuit voltage."]
-    logged_s = study.scene.trace.rows.time_s[max(0, event.row - len(rest.time_s)) : event.row]
+    logged_s = study.trace.rows.time_s[max(0, event.row - len(rest.time_s)) : event.row]
     if len(np.unique(logged_s)) < len(logged_s) / 2:
         notes.append("The log's rows are seconds apart here, so the curve between them is filled in.")
     if not calibrated:
@@ -61,7 +61,7 @@ def relaxation_section(study: Study) -> Section:
 
 def _capacity_at(study: Study, event: Event) -> float | None:
     fused = study.fused
-    held = np.searchsorted(fused.time_s, study.scene.trace.rows.time_s[event.row]) - 1
+    held = np.searchsorted(fused.time_s, study.trace.rows.time_s[event.row]) - 1
     return float(fused.capacity_ah[held]) / study.profile.rated_ah if held >= 0 else None
 
 

@@ -20,7 +20,7 @@ _UNIX_TIMES_S = (9e8, 5e9)  # no test runs for 28 years, so such a time is a dat
 
 
 def study_sections(study: Study) -> list[Section]:
-    if study.trace is None:
+    if not study.trace.phases:
         return [capacity_section(study), phases_section(study)]
     trace_sections = [phases_section, cv_section, relaxation_section, incremental_section]
     makers = [capacity_section, methods_section, *trace_sections, declined_section, agreement_section]
@@ -50,7 +50,7 @@ def write_replay_report(study: Study, path: str | Path) -> None:
     if study.resumed:
         cautions.append("The gauge carried on from a saved state. The charts show only this log.")
     sections = study_sections(study)
-    if log.cells > 1:
+    if log.cells > 1 and outcome.weakest is not None:
         sections.insert(1, _cells_section(study))
     page = Page("Replay", log.name, _subtitle(study), answer, detail, _tiles(study), cautions, sections)
     page.credit = profile.credit

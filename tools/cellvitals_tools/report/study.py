@@ -16,7 +16,6 @@ from cellvitals_sim.replay import Outcome
 from cellvitals_sim.samples import Floats
 from cellvitals_sim.ticks import Resampler, Ticks, join
 
-from ..activity import trace_if_any
 from ..summary import Tally, duration_text, time_unit
 
 # The reference holds a whole log in memory: this is six months of one cell's unbroken seconds.
@@ -72,14 +71,11 @@ class Study:
             self.references = References(time_s[near], capacity_ah[near], simulated) if near.any() else None
 
     @cached_property
-    def trace(self) -> Trace | None:
-        """None for a log that has no phase, and so no `scene`."""
-        profile = self.profile
-        return trace_if_any(join(self._ticks_that_fit()), profile.rated_ah, profile.full_v, profile.empty_v)
+    def trace(self) -> Trace:
+        return Trace.of(join(self._ticks_that_fit()), self.profile)
 
     @cached_property
     def scene(self) -> Scene:
-        assert self.trace
         return Scene(self.trace, self.profile.cell)
 
     def _ticks_that_fit(self) -> Iterator[Ticks]:

@@ -72,6 +72,8 @@ class CvCurve(Observer):
         if not monitor.cc_current:
             self._blocks = 0
         elif monitor.phase == _CC and monitor.voltage_uv < monitor.full_uv - _KNEE_UV:
+            if monitor.current < monitor.cc_current - monitor.cc_current * 3 // 100:
+                return  # a charger that holds a little below full has begun to taper
             if monitor.began or not self._blocks:
                 self._blocks = self._lag_uv = self._lag_charge = 0
             else:

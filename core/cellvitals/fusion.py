@@ -20,16 +20,17 @@ _UNITS = const(10)  # of the state, in a rated capacity
 _MOST = const(1 << 28)
 _VAGUE = const(16 * _ONE)  # the variance of a capacity that nothing is known of
 _MOST_WEAR = const(4 * _ONE)
-_WANDER = const(_ONE * 18 // 100)  # the variance that a unit of wear adds to the capacity
-_TREND_WANDER = const(_ONE * 14 // 10)  # and to its trend
-_TREND_MEMORY = const(10)  # units of wear
+_WANDER = const(_ONE * 4 // 10)  # the variance that a unit of wear adds to the capacity
+_TREND_WANDER = const(4 * _ONE)  # and to its trend
+_TREND_MEMORY = const(30)  # units of wear
 _OFFSET_MEMORY = const(2)
 _SAME_GROUP = const(_ONE * 7 // 10)  # the correlation between two methods' offsets
 _OTHER_GROUP = const(_ONE * 3 // 10)
-_EXCESS_WEIGHT = const(3)
+_EXCESS_WEIGHT = const(2)
 _OUTLIER = const(_ONE * 5 // 2)  # in sigmas
 _RUN_MEMORY = const(5)
 _RUN_LIMIT = const(_ONE * 5 // 4)
+_PRIOR_TAIL = const(32)  # the further a cell reads from its type, the less the type says of it
 _FLOOR = const(_ONE // 400)  # half a point, squared: the shunt's gain never averages out
 _SAME_EVENT = const(_ONE // 10)  # cycles
 # A cell's row of `state`: these, then the means, then the covariance.
@@ -91,7 +92,7 @@ class Fusion:
         variance += ar.mul(wear, _WANDER + ar.mul(wear, state[at + self._size + 1]))
         # What is known of the cell type applies now, and once: the filter itself starts from nothing.
         off = self._prior - state[row + _MEANS]
-        prior = ar.mul(self._prior_sigma, self._prior_sigma) + ar.mul(off, off) // 8
+        prior = ar.mul(self._prior_sigma, self._prior_sigma) + ar.mul(off, off) // _PRIOR_TAIL
         share = ar.div(variance, variance + prior)
         self.sigma = int(ar.sqrt(ar.mul(variance, _ONE - share) + _FLOOR)) // _UNITS
         return int(state[row + _MEANS] + ar.mul(share, off)) // _UNITS
@@ -149,7 +150,7 @@ class Fusion:
                     elif one > 1:
                         alike = methods[one - 2].group == methods[other - 2].group
                         state[at] += mul(renewed, _SAME_GROUP if alike else _OTHER_GROUP)
-            state[first + size + 1] += mul(wear, _TREND_WANDER)
+            state[first + size + 1] = min(state[first + size + 1] + mul(wear, _TREND_WANDER), _VAGUE)
             yield False
 
     def _weigh_reading(self, row: int, miss: float, expected: float) -> float:
@@ -160,7 +161,7 @@ class Fusion:
         noise = min(ar.mul(noise, noise * state[row + _REPEATS]) + _EXCESS_WEIGHT * self._excess, 4 * _VAGUE)
         expected += noise
         surprise = max(-_OUTLIER, min(_OUTLIER, ar.div(miss, ar.sqrt(expected))))
-        state[row + _RUN] += (surprise - state[row + _RUN]) // _RUN_MEMORY
+        state[row + _RUN] += (surprise - state[row + _RUN]) // (_RUN_MEMORY * state[row + _REPEATS] ** 2)
         miss = ar.mul(miss, miss)
         run = max(0, abs(state[row + _RUN]) - _RUN_LIMIT)
         state[row + _MEANS + self._size] += ar.mul(run, min(miss, 4 * _ONE)) // 2

@@ -25,6 +25,7 @@ _TEMPERATURE = const(5)
 _UNEVEN_PACK = const(7)
 _IDLE = const(_ONE // 10)
 _STILL_UV = const(55000)
+_PLUG_IN_UV = const(300000)
 _CYCLE_MS = const(4 * 3600000)
 _MOST = const(1 << 29)
 _TALLY = const(_ONE // 16)  # throughput is tallied in sixteenths of the rated capacity
@@ -139,17 +140,18 @@ class Monitor(PhaseTracker):
 
     def wake(self, gap_ms: int, current: int, voltages_uv: "Sequence[int]") -> None:
         self.close()
-        still = abs(sum(voltages_uv) - sum(self.last_uv)) <= _STILL_UV * self.cells
-        if not still or max(abs(current), abs(self.last_current())) >= _IDLE:
+        rise_uv = (sum(voltages_uv) - sum(self.last_uv)) // self.cells
+        if abs(rise_uv) > _STILL_UV or max(abs(current), abs(self.last_current())) >= _IDLE:
             # The cell was used unseen. Four hours may hide a cycle; far longer gaps count for less.
             periods = fixed.div(gap_ms, _CYCLE_MS)
             self.fusion.expose(min(fixed.sqrt(periods), fixed.mul(periods, periods)))
-        self.balancing = 0
+        self.balancing = self._steady_current = 0
         for observer in self.observers:
             observer.wake(gap_ms, current, voltages_uv)
         self.forget_phase()
         self.charge = self.elapsed_ms = 0
-        self.resumed = current > _ONE // 50
+        # A board that sleeps wakes on its charger: a small rise from rest is a plug-in, not a charge resumed.
+        self.resumed = current > _ONE // 50 and (self.direction > 0 or not 0 < rise_uv < _PLUG_IN_UV)
 
     def _work(self, models: "Iterator[bool]") -> "Iterator[None]":
         reading = self.reading

@@ -19,6 +19,8 @@ _WEAKEST_CC = const(_ONE // 10)  # a current below this at full voltage is a CV 
 _PAUSE_MS = const(300000)  # a charger may rest this long between CC and CV
 _LONGEST_MS = const(1 << 28)
 _STUCK_CHARGE = const(_ONE * 15 // 100)  # no cell takes this much without its voltage moving
+_AGAINST_UV = const(200000)
+_NEVER_UV = const(1 << 28)
 _OFFSET_BLOCKS = const(16)  # the memory of the offset's running mean
 
 
@@ -36,6 +38,7 @@ class PhaseTracker(Tracker):
         self.cc_current = 0  # of the CC that this CV follows, or 0
         self.began = self.stuck = False
         self._charge_current = self._frozen = self._frozen_uv = self._frozen_current = 0
+        self._steady_current = self._furthest_uv = 0
 
     def forget_phase(self) -> None:
         self.phase = _REST
@@ -73,7 +76,14 @@ class PhaseTracker(Tracker):
             self._frozen_current = current * self.direction * 4 // 5  # a held voltage tapers
         elif phase and not self.stuck:
             self._frozen += self.charge * self.direction
-        self.stuck = self._frozen > _STUCK_CHARGE
+        # A frozen current shows when the voltage goes against it, and stays stuck until it changes.
+        voltage_uv *= self.direction
+        if current != self._steady_current or voltage_uv > self._furthest_uv:
+            self._steady_current = current
+            self._furthest_uv = voltage_uv
+        elif voltage_uv < self._furthest_uv - _AGAINST_UV:
+            self._furthest_uv = _NEVER_UV
+        self.stuck = self._frozen > _STUCK_CHARGE or self._furthest_uv == _NEVER_UV
 
     def _charging(self, current: int, below_full_uv: int) -> int:
         cc_current = self.cc_current

@@ -124,7 +124,7 @@ class Tracker:
             return True
         # A voltage jump is a glitch unless the current jumped with it.
         jumped = abs(moved_uv) > _SPIKE_UV + _SPIKE_UV // 4 * (self.cells - 1)
-        if jumped and dt_ms <= _SPIKE_MS and abs(counts - self._counts) * self._count_ua < self._rest_ua * 5:
+        if jumped and dt_ms <= _SPIKE_MS and abs(counts - self._counts) < self._rest_ua * 5 // self._count_ua:
             return self._reject(dt_ms)
         self._lost_ms = 0
         direction = 1 if current_ua > self._rest_ua else -1 if current_ua < -self._rest_ua else 0
@@ -203,7 +203,7 @@ class Tracker:
 
     def blind(self) -> bool:
         """Whether good samples have been lacking for as long as a gap."""
-        return self._lost_ms > _GAP_MS and self.bad_samples > 0
+        return self._lost_ms > _GAP_MS + 1
 
     def expect_gap(self, gap: bool) -> None:
         """Say whether an unknown time lies between the latest sample and the next."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+from pydantic import BaseModel
 
 from cellvitals.state import VERSION, sequence_of
 
@@ -14,6 +15,14 @@ from .samples import Samples
 from .ticks import Resampler
 
 _LARGEST_FILE = 1 << 20
+
+
+class _Place(BaseModel, extra="forbid", allow_inf_nan=False):
+    last_intervals_s: tuple[float, float]
+    origin_s: float
+    last_tick_s: float
+    last_tick_ua: int
+    since_tick: list[int]
 
 
 @dataclass
@@ -47,7 +56,7 @@ def load_state(path: str | Path) -> SavedState:
         place = json.loads(data[end:])
         row = Samples(*(np.array([value], float) for value in place.pop("last_row")))
         row = row._replace(balancing=row.balancing.astype(np.int64))
-        return SavedState(data[:end], Resampler(row, **{name: float(value) for name, value in place.items()}))
+        return SavedState(data[:end], Resampler(row, **_Place.model_validate(place).model_dump()))
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(
             f"{path}: the text after byte {end} is damaged; cut it off to keep the rest"

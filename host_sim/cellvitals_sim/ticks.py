@@ -1,7 +1,7 @@
 """Logs resampled to the 1 Hz integer samples that a board would have taken."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ _TICKS_A_CHUNK = 1 << 16
 _UNKNOWN_GAP_S = 120.0  # a gap, yet too short to pass for a long rest
 # A logger that writes on change slows down gradually, so a far longer interval than the last is a gap.
 _SLOWDOWN = 4.0
+_TAPER_SLOWDOWN = 10.0
 _SLOWEST_S = 900.0
 _SLOWEST_HELD_S = 1800.0
 _HELD_V = 0.005
@@ -47,9 +48,11 @@ class Resampler:
     """
 
     last_row: Samples | None = None
-    last_interval_s: float = 0.0
+    last_intervals_s: tuple[float, float] = (0.0, 0.0)
     origin_s: float = 0.0  # the first row after the latest gap: ticks fall on whole seconds from it
     last_tick_s: float = 0.0
+    last_tick_ua: int = 0
+    since_tick: list[int] = field(default_factory=list)
 
     def resample(self, chunks: Iterable[Samples]) -> Iterator[Ticks]:
         for chunk in chunks:
@@ -65,34 +68,64 @@ class Resampler:
         ):
             self.last_tick_s = float(chunk.time_s[0]) - _UNKNOWN_GAP_S
             last = select(chunk, slice(0, 1))._replace(time_s=np.array([self.last_tick_s]))
-            self.origin_s = self.last_tick_s
+            self.origin_s, self.since_tick = self.last_tick_s, []
         rows = concatenate([last, chunk])
         time = rows.time_s
         interval = np.diff(time)
         held = np.abs(np.diff(rows.voltage_v, axis=0)).max(axis=1) <= _HELD_V
-        gap = self._gaps(interval, held)
+        gap = self._gaps(interval, held, rows.current_a)
 
         starts = np.maximum.accumulate(np.where(gap, np.arange(1, len(time)), 0))
         origin = np.where(starts > 0, time[starts], self.origin_s)
         last_index = np.floor(time[1:] - origin + _SLACK_S)
         counts = np.where(gap, 1, last_index - np.floor(time[:-1] - origin + _SLACK_S)).astype(np.int64)
         ends = np.cumsum(counts)
+        values = _whole(np.column_stack([rows.current_a, rows.voltage_v]) * 1e6)
+        time_ms = np.rint(time * 1000).astype(np.int64)
+        steps = np.column_stack([np.abs(np.diff(values[:, 0])), values[1:] * np.diff(time_ms)[:, None]])
+        totals = np.cumsum(np.vstack([self.since_tick or 0 * steps[0], steps]), axis=0)
+        at_last_tick = 0 * totals[:1]
         for first in range(0, int(ends[-1]), _TICKS_A_CHUNK):
             tick = np.arange(first, min(first + _TICKS_A_CHUNK, ends[-1]))
             left = np.searchsorted(ends, tick, side="right")
             tick_s = origin[left] + last_index[left] - (ends[left] - 1 - tick)
-            yield self._interpolate(rows, left, tick_s, gap[left], held[left])
+            ticks = self._interpolate(rows, left, tick_s, gap[left], held[left])
+            at_ticks = totals[left + 1]
+            at_ticks[:, 1:] -= (
+                values[left + 1] * (time_ms[left + 1] - np.rint(tick_s * 1000).astype(np.int64))[:, None]
+            )
+            current_ua = np.r_[self.last_tick_ua, ticks.current_ua]
+            self._average_pulses(ticks, np.vstack([at_last_tick, at_ticks]), current_ua, interval[left] < 0.9)
+            at_last_tick, self.last_tick_ua = at_ticks[-1:], int(current_ua[-1])
+            yield ticks
+        self.since_tick = (totals[-1] - at_last_tick[0]).tolist()
         self.last_row = select(chunk, slice(-1, None))
         self.origin_s = float(origin[-1])
 
-    def _gaps(self, interval: Floats, held: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        known = np.r_[self.last_interval_s, interval]
+    def _gaps(self, interval: Floats, held: NDArray[np.bool_], current_a: Floats) -> NDArray[np.bool_]:
         # Repeated timestamps say nothing about the logging rate.
-        known = known[np.maximum.accumulate(np.where(known > 0, np.arange(len(known)), 0))]
-        self.last_interval_s = float(known[-1])
-        before = np.where(known[:-1] <= _SLOWEST_HELD_S, known[:-1], 0)
-        longest = np.minimum(_SLOWDOWN * before, np.where(held, _SLOWEST_HELD_S, _SLOWEST_S))
+        known = np.r_[self.last_intervals_s, interval[interval > 0]]
+        at = np.cumsum(interval > 0) - (interval > 0)
+        self.last_intervals_s = float(known[-2]), float(known[-1])
+        earlier, before = np.where(known <= _SLOWEST_HELD_S, known, 0)[[at, at + 1]]
+        # One long interval is not yet a slower rate: it may have been a gap itself.
+        longest = np.minimum(_SLOWDOWN * np.minimum(before, _SLOWDOWN * earlier), _SLOWEST_S)
+        kept = current_a[1:] / np.where(current_a[:-1] == 0, np.inf, current_a[:-1])
+        tapering = held & (kept > 0.3) & (kept < 0.98)
+        longest[tapering] = np.minimum(_TAPER_SLOWDOWN * before, _SLOWEST_HELD_S)[tapering]
         return interval > np.maximum(GAP_MS / 1000 + 1, longest)
+
+    def _average_pulses(self, ticks: Ticks, totals: Ints, current_ua: Ints, fast: NDArray[np.bool_]) -> None:
+        """Where rows come faster than ticks and the current swings between two ticks, use their means.
+
+        `totals` are running totals at each tick: of the current's swing, then of current and voltages
+        times milliseconds.
+        """
+        swing_ua, *sums = np.diff(totals, axis=0).T
+        net_ua = np.abs(np.diff(current_ua))
+        pulsed = fast & (ticks.dt_ms == 1000) & (swing_ua > 2 * net_ua + np.abs(ticks.current_ua) // 5)
+        ticks.current_ua[pulsed] = sums[0][pulsed] // 1000
+        ticks.voltage_uv[pulsed] = np.column_stack(sums[1:])[pulsed] // 1000
 
     def _interpolate(
         self, rows: Samples, left: Ints, tick_s: Floats, gap: NDArray[np.bool_], held: NDArray[np.bool_]

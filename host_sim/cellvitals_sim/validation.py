@@ -21,6 +21,7 @@ class Agreement:
 
     events: int = 0
     agreeing: int = 0
+    unpaired: int = 0  # fused rows
     differences_points: list[float] = field(default_factory=list)
 
     @property
@@ -29,11 +30,10 @@ class Agreement:
 
     @property
     def close_share(self) -> float:
-        return (
-            float(np.mean(np.abs(self.differences_points) <= TOLERANCE_POINTS))
-            if self.differences_points
-            else 1.0
-        )
+        # Each disagreement over an event leaves a fused row unpaired; any more are misses of their own.
+        missed = max(0, self.unpaired - (self.events - self.agreeing))
+        total = len(self.differences_points) + missed
+        return float(np.sum(np.abs(self.differences_points) <= TOLERANCE_POINTS)) / total if total else 1.0
 
     @property
     def worst_points(self) -> float:
@@ -78,6 +78,8 @@ def compare(ours: list[Reading], reference: list[Reading], rated_ah: float) -> d
             if source != FUSED:
                 agreement.events += 1
                 agreement.agreeing += (first is None) == (second is None)
+            elif first is None or second is None:
+                agreement.unpaired += 1
             if first is not None and second is not None:
                 agreement.differences_points.append(100 * (first - second) / rated_ah)
     return {**dict(sorted(found.items())), "all": overall}

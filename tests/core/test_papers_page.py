@@ -3,7 +3,7 @@ import pytest
 
 from cellvitals_sim.errors import InputError
 from cellvitals_tools.benchmarks.papers import main, piao
-from cellvitals_tools.benchmarks.papers.tables import Table, replace_tables, score
+from cellvitals_tools.benchmarks.tables import Table, replace_tables, score
 from cellvitals_tools.calibration import families
 
 PAGE = "Before.\n<!-- table: one -->\nold\n<!-- end of table -->\nAfter.\n"

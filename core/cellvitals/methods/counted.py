@@ -157,8 +157,9 @@ class Counted(Method):
     def _mark_empty(self, voltages_uv: "Sequence[int]", margin_uv: int) -> None:
         monitor = self.monitor
         marks = self.marks
-        # A heavy load reaches the empty voltage early: 1.5 points for each C over the usual rate.
-        doubt = _POINT // 5 + max(0, -monitor.current - self._discharge_rate) // 64
+        # A heavy load reaches the empty voltage early: 3 points at 1 C over the usual rate, 16 at 2 C.
+        doubt = max(0, -monitor.current - self._discharge_rate)
+        doubt = _POINT // 5 + mul(doubt, _ONE + mul(doubt, doubt)) // 64
         for cell in range(monitor.cells):
             again = not marks.level(cell, _LIMIT) and marks.since(cell, _LIMIT) < _NEAR_MARK
             if voltages_uv[cell] < monitor.profile.empty_uv + margin_uv and not again:

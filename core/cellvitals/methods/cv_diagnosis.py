@@ -63,6 +63,13 @@ class CvDiagnosis(CvMethod):
             for slot in range(_FIRST_SLOT, slots):
                 time_h[slot] = hours((curve.edge_ms[slot] + curve.edge_ms[slot + 1]) >> 1)
                 decay[slot] = ar.ln(ar.div(curve.cc_current * 9 // 10, curve.mean(slot)))
+                # A decaying current's mean over a slot lies a little above its value at the middle.
+                fall = ar.div(
+                    curve.edge_ms[slot + 1] - curve.edge_ms[slot],
+                    curve.edge_ms[slot + 1] + curve.edge_ms[slot],
+                )
+                fall = ar.mul(fall, decay[slot])
+                decay[slot] += ar.mul(fall, fall) // 6
                 early += decay[slot] if slot < middle else 0
                 late += decay[slot] if slot >= middle else 0
                 yield True

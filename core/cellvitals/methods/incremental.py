@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 
 _ONE = const(1 << 20)
 _CC = const(1)
-_PLUG_IN_MS = const(120000)
 _RESUMED_MS = const(8000)  # after a gap the current was already flowing, for all that is known
 _BIN_SHIFT = const(3)  # a bin is 16 bits of eight steps each: up to half the rated capacity
 _FULLEST_BIN = const(65535)
@@ -41,6 +40,7 @@ class Incremental(Method):
         self.count = profile.read()
         self._usual_current = profile.read()
         self._shift_uv = profile.read()  # per C
+        self._plug_in_ms = profile.read()
         self.bins = array("H", bytes(2 * self.count * monitor.cells))  # 0 where not covered
         self._edge = array("i", monitor.last_uv)  # the next one to be crossed
         self._before_uv = array("i", self._edge)
@@ -58,7 +58,7 @@ class Incremental(Method):
             return
         if not self._steady:
             self._steady = max(1, current)
-            self._wait_ms = _RESUMED_MS if monitor.resumed else _PLUG_IN_MS
+            self._wait_ms = _RESUMED_MS if monitor.resumed else self._plug_in_ms
         shift_uv = mul(current - self._usual_current, self._shift_uv)
         self.temperature_mc = self.temperature_mc if self.pending else monitor.temperature()
         if self._recording:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from .. import catalogue
 
@@ -20,6 +20,15 @@ Rate = Annotated[float, Field(ge=0.001, le=30)]
 Volts = Annotated[float, Field(gt=0, le=6)]
 
 
+def _rising(span: tuple[float, float]) -> tuple[float, float]:
+    if span[0] > span[1]:
+        raise ValueError("a range must give its lower end first")
+    return span
+
+
+Temperatures = Annotated[tuple[Celsius, Celsius], AfterValidator(_rising)]
+
+
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
@@ -35,7 +44,7 @@ class Input(Section):
     """The sum of `count` features from `first`, as (sum - centre) / width: within +-1 if calibrated."""
 
     first: int = Field(ge=0, lt=MOST_FEATURES)
-    count: int = Field(1, ge=1)
+    count: int = Field(default=1, ge=1)
     centre: Number
     width: float = Field(ge=1e-5, le=64)
     weight: Number  # in the linear part
@@ -49,18 +58,18 @@ class Errors(Section):
     offset: Share
     noise: float = Field(ge=0.001, le=2)
     intercept: Number = 0.0
-    gain: float = Field(1.0, ge=0.05, le=2)
+    gain: float = Field(default=1.0, ge=0.05, le=2)
     extrapolation: Share = 0.0  # added for each half-range beyond the calibrated input
 
 
 class Model(Section):
     label: str
     kind: Literal["linear", "bent", "kernel", "process", "network"] = "linear"
-    key: tuple[Number, Number] = (0.0, 0.0)
+    key: Annotated[tuple[Number, Number], AfterValidator(_rising)] = (0.0, 0.0)
     bias: Number
     inputs: list[Input] = Field(min_length=1, max_length=MOST_INPUTS)
     bend: tuple[Number, Number, Number, Number] | None = None  # joint, then a quadratic added below it
-    units: list[list[Number]] = Field([], max_length=MOST_UNITS)  # a centre or node, then its weight
+    units: list[list[Number]] = Field(default=[], max_length=MOST_UNITS)  # a centre or node, then its weight
     whitening: list[list[Number]] = []  # the inverse Cholesky factor of the inducing points' kernel
     prior_sigma: Share = 0.0
     errors: Errors
@@ -84,9 +93,9 @@ class Model(Section):
 class Conditions(Section):
     """Where the models hold. Sigma widens beyond these ranges."""
 
-    temperature_c: tuple[Celsius, Celsius] = (15.0, 35.0)
-    current_c: tuple[Rate, Rate] = (0.05, 3.0)
-    furthest_current_ratio: float = Field(1.3, ge=1, le=10)
+    temperature_c: Temperatures = (15.0, 35.0)
+    current_c: Annotated[tuple[Rate, Rate], AfterValidator(_rising)] = (0.05, 3.0)
+    furthest_current_ratio: float = Field(default=1.3, ge=1, le=10)
     sigma_per_ratio: Share = 0.3
 
 
@@ -95,9 +104,11 @@ class Method(Section):
     note: str = ""  # what calibration chose, or why it disabled the method
     error_points: float | None = None  # cross-validated mean absolute error
     settings: dict[str, float] = {}
-    offset_sigma: float = Field(0.02, ge=0, le=0.4)  # of a cell's offset in the best model, for the fusion
+    offset_sigma: float = Field(
+        default=0.02, ge=0, le=0.4
+    )  # of a cell's offset in the best model, for the fusion
     conditions: Conditions = Conditions()
-    models: list[Model] = Field([], max_length=64)
+    models: list[Model] = Field(default=[], max_length=64)
 
 
 class Cell(Section):
@@ -109,11 +120,11 @@ class Cell(Section):
     home_temperature_c: Celsius | None = None
     ocv_v: list[Volts] = []
     ocv_doubt: list[Share] = []  # of the state of charge that a voltage in each step of the table gives
-    new_resistance_ohm: float | None = Field(None, gt=0)
-    resistance_temperature_c: tuple[Celsius, Celsius] = (15.0, 40.0)
-    prior_capacity: float = Field(0.85, ge=0.1, le=1.6)
-    prior_sigma: float = Field(0.3, ge=0.01, le=0.4)
-    fade_per_cycle: float = Field(0.002, ge=0.00005, le=0.05)  # how fast doubt grows, not an estimate
+    new_resistance_ohm: float | None = Field(default=None, gt=0)
+    resistance_temperature_c: Temperatures = (15.0, 40.0)
+    prior_capacity: float = Field(default=0.85, ge=0.1, le=1.6)
+    prior_sigma: float = Field(default=0.3, ge=0.01, le=0.4)
+    fade_per_cycle: float = Field(default=0.002, ge=0.00005, le=0.05)  # how fast doubt grows, not an estimate
 
     @model_validator(mode="after")
     def _table_rises(self) -> Self:
@@ -127,7 +138,7 @@ class Cell(Section):
 
 class Profile(Section):
     format: Literal["cellvitals-profile"] = "cellvitals-profile"
-    version: int = Field(VERSION, ge=1)
+    version: int = Field(default=VERSION, ge=1)
     name: str = ""
     credit: str = ""
     rated_ah: float = Field(ge=0.00001, le=600)

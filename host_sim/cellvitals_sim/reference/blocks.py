@@ -128,9 +128,19 @@ def cut_spans(rows: Rows, full_v: float) -> Spans:
     )
 
 
-def find_stuck(current: Floats, voltage_v: Floats, direction: Ints) -> NDArray[np.bool_]:
-    """Blocks by which 15 % of a capacity has flowed with no change in voltage and no taper."""
-    stuck = np.zeros(len(current), bool)
+def find_stuck(current: Floats, voltage_v: Floats, direction: Ints, woke: Ints) -> NDArray[np.bool_]:
+    """Blocks in which a sensor is stuck.
+
+    Either 15 % of a capacity has flowed with no change in voltage and no taper, or the voltage has
+    gone 0.2 V against a current that has not changed at all.
+    """
+    if not len(current):
+        return np.zeros(0, bool)
+    # Adding 100 V at each change of current restarts the running maximum.
+    steady = np.cumsum((np.abs(np.diff(current, prepend=np.inf)) > 1e-9) | (np.diff(woke, prepend=-1) > 0))
+    onward_v = voltage_v * direction + 100 * steady
+    against = onward_v < np.maximum.accumulate(onward_v) - 0.2
+    stuck = np.maximum.accumulate(np.where(against, steady, 0)) == steady
     bounds = np.flatnonzero(np.r_[True, np.abs(np.diff(voltage_v)) > 1e-7, True])
     flowed = np.r_[0, np.cumsum(np.abs(current * direction))] * BLOCK_S / 3600
     for at in np.flatnonzero(np.diff(flowed[bounds]) > 0.15):
@@ -138,7 +148,7 @@ def find_stuck(current: Floats, voltage_v: Floats, direction: Ints) -> NDArray[n
         while first < end:
             tapered = np.abs(current[first:end]) < 0.8 * abs(current[first] * direction[first])
             until = first + int(np.argmax(tapered)) if tapered.any() else end
-            stuck[first:until] = flowed[first + 1 : until + 1] - flowed[first + 1] > 0.15
+            stuck[first:until] |= flowed[first + 1 : until + 1] - flowed[first + 1] > 0.15
             first = until
     return stuck
 
@@ -149,8 +159,8 @@ def find_phases(rows: Rows, spans: Spans, block: Ints, full_v: float) -> list[Ph
     direction, current = rows.direction[row], spans.current[block]
     voltage_v = spans.voltage_v[block].mean(axis=1)
     start_s = spans.clock_s[block] - spans.span_s[block]
-    direction = np.where(find_stuck(current, voltage_v, direction), 2, direction)
     woke = np.flatnonzero(rows.wake)[np.cumsum(rows.wake)[row] - 1]
+    direction = np.where(find_stuck(current, voltage_v, direction, woke), 2, direction)
     bounds = np.flatnonzero(np.r_[True, (np.diff(direction) != 0) | (np.diff(woke) != 0), True])
     phases: list[Phase] = []
     cc_current = 0.0
@@ -162,7 +172,7 @@ def find_phases(rows: Rows, spans: Spans, block: Ints, full_v: float) -> list[Ph
             for kind, begin, until, cc_current in charging:
                 begin += first
                 phase = Phase(kind, begin, first + until, start_s[begin], cc_current)
-                phase.resumed = begin == first and after_gap and rows.direction[woke[first]] > 0
+                phase.resumed = begin == first and after_gap and _was_charging(rows, woke[first])
                 if kind == CONSTANT_VOLTAGE and begin > first and current[begin - 1] > current[begin]:
                     past = (KNEE * cc_current - current[begin]) / (current[begin - 1] - current[begin])
                     phase.start_s += spans.span_s[block[begin]] * (0.5 - np.clip(past, 0, 1))
@@ -174,6 +184,12 @@ def find_phases(rows: Rows, spans: Spans, block: Ints, full_v: float) -> list[Ph
             cc_current = 0.0
         phases.append(Phase(kind, first, end, start_s[first]))
     return phases
+
+
+def _was_charging(rows: Rows, wake: int) -> bool:
+    """Whether a charge was under way when the log resumed, rather than plugged in just then."""
+    rise_v = np.mean(rows.voltage_v[wake] - rows.voltage_v[wake - 1]) if wake else np.inf
+    return bool(rows.direction[wake] > 0 and (rows.direction[wake - 1] > 0 or not 0 < rise_v < 0.3))
 
 
 def _split_charge(

@@ -119,8 +119,8 @@ class Marks:
                 if fall_v < 0.04:
                     doubt = max(0, fall_v) * 1e6 * _STEP
             elif max(abs(before), after) < 0.1 and not self._constants.flat_ocv:
-                if abs(rise_v) <= 0.015 + 0.04 * (phase_s < RESTED_S):
-                    doubt = abs(rise_v) * 1e6 * _STEP / 2
+                still = abs(rise_v) <= 0.015 + 0.04 * (phase_s < RESTED_S)
+                doubt = abs(rise_v) * 1e6 * _STEP / 2 if still else 1.0
             self._shake(row, doubt)
         if trace.rows.dt_s[row] >= RESTED_S and after < 0.1:
             self._rest(row, voltage_v)
@@ -142,7 +142,8 @@ class Marks:
 
     def _empty(self, row: int, current: float) -> None:
         if not (self._limit and self._limit.soc == 0 and self._since(self._limit) < 0.1):
-            self._mark(row, 0.0, 0.002 + max(0, -current - self._constants.discharge_c) / 64, limit=True)
+            excess = max(0, -current - self._constants.discharge_c)
+            self._mark(row, 0.0, 0.002 + (excess + excess**3) / 64, limit=True)
 
     def _rest(self, row: int, voltage_v: float) -> None:
         if self._constants.ocv_v and not (self._limit and abs(self._since(self._limit)) < 0.1):

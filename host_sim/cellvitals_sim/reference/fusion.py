@@ -9,17 +9,17 @@ from .trace import Answer
 UNIT = 0.1  # the state is in tenths of rated capacity
 VAGUE = 16.0
 MOST_WEAR = 4.0
-WANDER = 0.18
-TREND_WANDER = 1.4
-TREND_MEMORY = 10.0
+WANDER = 0.4
+TREND_WANDER = 4.0
+TREND_MEMORY = 30.0
 OFFSET_MEMORY = 2.0
 SAME_GROUP = 0.7
 OTHER_GROUP = 0.3
-EXCESS_WEIGHT = 3
+EXCESS_WEIGHT = 2
 OUTLIER = 2.5
 RUN_MEMORY = 5
 RUN_LIMIT = 1.25
-PRIOR_TAIL = 1 / 8
+PRIOR_TAIL = 1 / 32
 FLOOR = 0.005
 
 
@@ -63,6 +63,7 @@ class Filter:
         self.state = move @ self.state
         self.covariance = move @ self.covariance @ move.T
         self.covariance[:2, :2] += np.diag([WANDER * wear, TREND_WANDER * wear])
+        self.covariance[1, 1] = min(self.covariance[1, 1], VAGUE)
         self.covariance[2:, 2:] += (1 - keep**2) * self._correlation
 
     def observe(self, exposure: float, slot: int, answer: Answer) -> None:
@@ -74,7 +75,9 @@ class Filter:
         noise = min((answer.noise / UNIT) ** 2 * self._repeats + EXCESS_WEIGHT * excess, 4 * VAGUE)
         miss = np.clip(answer.level / UNIT - sensitivity @ self.state, -8, 8)
         expected = sensitivity @ self.covariance @ sensitivity + noise
-        self._run += (np.clip(miss / np.sqrt(expected), -OUTLIER, OUTLIER) - self._run) / RUN_MEMORY
+        self._run += (np.clip(miss / np.sqrt(expected), -OUTLIER, OUTLIER) - self._run) / (
+            RUN_MEMORY * self._repeats**2
+        )
         if abs(self._run) > RUN_LIMIT:
             self.covariance[0, 0] += (abs(self._run) - RUN_LIMIT) * min(miss**2, 4) / 2
         noise += max(0, miss**2 / OUTLIER**2 - expected)

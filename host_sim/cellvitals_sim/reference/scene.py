@@ -95,15 +95,17 @@ class Scene:
         for phase in trace.phases[max(0, index - 3) : index][::-1]:
             if phase.kind not in (codes.REST, codes.CONSTANT_CURRENT) or trace.row[phase.first] < woke:
                 break
-            voltage_v = trace.voltage_v[phase.first : phase.end].mean(axis=1)
-            below = np.flatnonzero(voltage_v < trace.full_v - 0.012)
-            if phase.kind == codes.CONSTANT_CURRENT and len(below):
-                end = below[-1] + 1
-                if end < 8:
+            blocks = np.arange(phase.first, phase.end)
+            voltage_v = trace.voltage_v[blocks].mean(axis=1)
+            steady = (voltage_v < trace.full_v - 0.03) | (trace.current[blocks] >= 0.97 * phase.cc_current)
+            rising = steady & (voltage_v < trace.full_v - 0.012)
+            if phase.kind == codes.CONSTANT_CURRENT and rising.any():
+                if rising.sum() < 8:
                     break
-                weights = 0.875 ** np.arange(min(end - 1, 200), 0, -1)
-                rises = np.diff(voltage_v[:end]), np.diff(trace.charge[phase.first : phase.first + end])
-                return float((rises[0][-200:] @ weights) / (rises[1][-200:] @ weights))
+                blocks = blocks[rising][1:][-200:]
+                weights = 0.875 ** np.arange(len(blocks), 0, -1)
+                charges = trace.charge[blocks] - trace.charge[blocks - 1]
+                return float(np.diff(voltage_v[rising])[-200:] @ weights / (charges @ weights))
         return np.nan
 
     def curve_events(self, horizon_s: float) -> list[Event]:

@@ -89,7 +89,8 @@ class Trace:
         """At each row, the cycles that the cell has been through, or may have been through in gaps."""
         rows, spans = self.rows, self.spans
         cycles = np.zeros(len(rows.tick))
-        cycles[spans.last] = np.abs(spans.current * rows.direction[spans.last]) * spans.span_s / 7200
+        moved = np.cumsum(np.abs(spans.current * rows.direction[spans.last]) * spans.span_s) / 3600
+        cycles[spans.last] = np.diff(np.floor(moved * 16), prepend=0) / 32  # tallied in sixteenths
         after = self.wakes[1:]
         idle = np.maximum(np.abs(rows.current[after]), np.abs(rows.current[after - 1])) < 0.1
         still = np.abs((rows.voltage_v[after] - rows.voltage_v[after - 1]).mean(axis=1)) <= 0.055

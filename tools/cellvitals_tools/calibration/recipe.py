@@ -19,7 +19,7 @@ from .models import Candidate, Trial, try_out
 FIRST_FEATURE = 2  # after temperature and current
 CV_STRETCH = 0.03  # how much longer or shorter another cell's CV runs, as a standard deviation
 KNEE_SPREAD = 0.04
-LEVER = 1.0
+LEVER = 1.3
 _SKILL = 0.85  # of the error of a constant guess
 _WIDE_TEMPERATURE = 0.12  # in hundreds of °C
 _WIDE_CURRENT_RATIO = 1.3
@@ -37,7 +37,7 @@ class Recipe:
     furthest_current_ratio = 1.3
     sigma_per_ratio = 0.3
     caution = 1.0  # how much more it errs on another cell than calibration can show
-    most_bytes = 300  # of models in the board's blob; together these keep it within the heap budget
+    most_bytes = 150  # of models in the board's blob; together these keep it within the heap budget
     needs_skill = True  # a method without it is kept, to answer with a wide sigma
 
     def __init__(self, cells: list[KnownCell], scenes: list[Scene]) -> None:

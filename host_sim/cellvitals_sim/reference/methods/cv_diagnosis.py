@@ -32,7 +32,9 @@ def samples(curve: Curve, horizon_s: float) -> tuple[Floats, Floats] | None:
         return None
     edge_h = edge_s[_FIRST_SLOT:] / 3600
     current = np.maximum(np.diff(charge[_FIRST_SLOT:]) / np.diff(edge_h), 1e-6)
-    return (edge_h[1:] + edge_h[:-1]) / 2, np.log(KNEE * curve.cc_current / current)
+    middle_h, decay = (edge_h[1:] + edge_h[:-1]) / 2, np.log(KNEE * curve.cc_current / current)
+    # From the slot's mean to the value at its middle.
+    return middle_h, decay + (decay * np.diff(edge_h) / middle_h) ** 2 / 24
 
 
 def solve_rate(time_h: Floats, decay: Floats) -> float:

@@ -21,10 +21,9 @@ SETTINGS = {
     "bins": Setting(1, 1, MOST_BINS),
     "usual_current_c": Setting(NUMBER, 0, 20),
     "shift_v_per_c": Setting(1e6, 0, 2),
+    "plug_in_s": Setting(1000, 8, 3600),
 }
 FEATURES = tuple(f"bin_{index + 1}" for index in range(MOST_BINS))
-
-_PLUG_IN_S = 120.0
 
 
 @dataclass
@@ -61,7 +60,7 @@ class Reference(ReferenceMethod):
                 strayed = np.abs(current - current[0]) > abs(current[0]) / 5
                 end = first + int(np.argmax(strayed)) if strayed.any() else phase.end
                 resumed = phase.resumed and first == phase.first
-                start = first if resumed else first + round(_PLUG_IN_S / BLOCK_S) - 1
+                start = first if resumed else first + int(np.ceil(self.settings["plug_in_s"] / BLOCK_S)) - 1
                 row = trace.closing_row(end)
                 if start < end and row is not None:
                     events += self._stretches(start, end, row)

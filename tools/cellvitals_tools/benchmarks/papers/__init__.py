@@ -7,10 +7,9 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from cellvitals_sim.errors import InputError
-from cellvitals_sim.output import atomic_write
 
 from . import fang, piao, rodriguez_cea, wei, yang
-from .tables import replace_tables
+from ..tables import publish
 
 PAPERS = {"wei": wei, "piao": piao, "yang": yang, "rodriguez-cea": rodriguez_cea, "fang": fang}
 
@@ -25,17 +24,10 @@ def main(argv: list[str] | None = None) -> int:
         parser.error(f"{args.folder} has no folder called data")
     if args.write and not args.write.is_file():
         parser.error(f"{args.write}: no such page")
-    tables = []
     try:
         with threadpool_limits(1):
-            for name in args.only:
-                for table in PAPERS[name].tables(args.folder / "data"):
-                    print(table.markdown(), end="\n\n", flush=True)
-                    tables.append(table)
-        if args.write:
-            page = replace_tables(args.write.read_text(encoding="utf-8"), tables)
-            with atomic_write(args.write) as file:
-                file.write(page)
+            tables = [table for name in args.only for table in PAPERS[name].tables(args.folder / "data")]
+        publish(tables, args.write)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2

@@ -26,7 +26,7 @@ from ...calibration.methods.incremental import Incremental
 from ...calibration.subintervals import best_subinterval
 from .data import CELLS, LIMITS, answers, load, path_of, standardised
 from .synthetic import method_of
-from .tables import Table, figure, mae, met, score
+from ..tables import Table, figure, mae, met, score
 
 TARGET = 0.9
 _TRAINING_SHARE = 0.7

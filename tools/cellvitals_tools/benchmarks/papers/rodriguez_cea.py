@@ -11,7 +11,7 @@ from cellvitals_sim import yardsticks
 from cellvitals_sim.samples import Floats
 
 from .data import CELLS, LIMITS, CvCharge, cv_charges
-from .tables import Table, figure, score
+from ..tables import Table, figure, score
 
 TARGET = 0.998
 _SAMPLES_A_CURVE = 100

@@ -15,7 +15,7 @@ from cellvitals_sim.samples import Floats, Samples
 from cellvitals_sim.yardsticks import DecayFit
 
 from .synthetic import FULL_V, NO_FIT, TABLE_I, WHOLE_CURVE, core_decay, method_of, profile_of, table_i_run
-from .tables import Table, figure
+from ..tables import Table, figure
 
 _SEEDS = range(15)
 

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from cellvitals_sim.profile import Method
+from cellvitals_sim.reference.blocks import BLOCK_S
 from cellvitals_sim.reference.methods.incremental import MOST_BINS, Reference, Stretch
 from cellvitals_sim.reference.trace import Event
 from cellvitals_sim.samples import Floats
@@ -17,6 +18,9 @@ from ..recipe import FIRST_FEATURE, Recipe, UnsupportedError
 from ..subintervals import best_subinterval
 
 _WIDTHS_V = (0.005, 0.01, 0.02, 0.025, 0.04)
+# Calibration's charges start from empty, so their first minutes are part of what a worn cell looks like.
+_CALIBRATION_SKIP_S = 120.0
+_LONGEST_SKIP_S = 600.0
 _BELOW_FULL_V = 0.02
 RUN_LENGTHS = (1, 2, 4, 8, 12, 16)
 PARTS = 4
@@ -30,7 +34,7 @@ class Incremental(Recipe):
     name = "incremental"
     families = NETWORKS | SUPPORT
     furthest_current_ratio = 2.2
-    most_bytes = 1800
+    most_bytes = 1700
     sigma_per_ratio = 0.15
 
     def settings(self) -> dict[str, float]:
@@ -41,6 +45,7 @@ class Incremental(Recipe):
             "bins": 300,
             "usual_current_c": 0.0,
             "shift_v_per_c": 0.0,
+            "plug_in_s": _CALIBRATION_SKIP_S,
         }
         found = [
             (cell, event)
@@ -61,6 +66,7 @@ class Incremental(Recipe):
         self.subinterval = best_subinterval(stretches, capacity, owner, top_v - bins * width_v, top_v)
         if self.subinterval:
             self.remark = f"; Piao's own choice is {self.subinterval}"
+        self._usual_length_s = BLOCK_S * np.percentile([len(stretch.charge) for stretch in stretches], 80)
         resistance = (self.constants.new_resistance_ohm or 0) * self.cells[0].trace.rated_ah
         return {
             "first_v": round(top_v - bins * width_v, 6),
@@ -69,7 +75,17 @@ class Incremental(Recipe):
             "usual_current_c": float(np.median([event.current for _, event in found])),
             # A steady current builds up about half as much again as a step shows.
             "shift_v_per_c": min(1.5 * resistance, 2),
+            "plug_in_s": _CALIBRATION_SKIP_S,
         }
+
+    def calibrate(self) -> Method:
+        method = super().calibrate()
+        if method.enabled:
+            # Diffusion takes minutes to build up, but a short CC phase cannot spare that long.
+            method.settings["plug_in_s"] = float(
+                np.clip(self._usual_length_s / 4, _CALIBRATION_SKIP_S, _LONGEST_SKIP_S)
+            )
+        return method
 
     def vary(self, event: Event, draws: Floats) -> Event:
         stretch: Stretch = event.data

@@ -20,6 +20,7 @@ RESISTANCE_SPREAD = 0.03
 
 class Relaxation(Recipe):
     name = "relaxation"
+    most_bytes = 500
 
     def settings(self) -> dict[str, float]:
         # The interval must be no finer than the sensor's step.

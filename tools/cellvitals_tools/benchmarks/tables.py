@@ -3,11 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cellvitals_sim.errors import InputError
+from cellvitals_sim.output import atomic_write
 
 _END = "<!-- end of table -->"
 
@@ -58,3 +60,11 @@ def replace_tables(page: str, tables: list[Table]) -> str:
             raise InputError(f"the page has no `{marker}` followed by `{_END}`")
         page = f"{before}{marker}\n{table.markdown()}\n{_END}{after}"
     return page
+
+
+def publish(tables: list[Table], page: Path | None) -> None:
+    print(*(table.markdown() for table in tables), sep="\n\n")
+    if page:
+        text = replace_tables(page.read_text(encoding="utf-8"), tables)
+        with atomic_write(page) as file:
+            file.write(text)

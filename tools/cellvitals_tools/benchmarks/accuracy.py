@@ -1,0 +1,144 @@
+"""Accuracy on cells that calibration never saw: by scenario, by cell and by method, with the controls."""
+
+import argparse
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from cellvitals_sim.profile import datasheet_profile, load_profile
+
+from .datasets import AGEING, CONTROL, SETS, calibrated_on, cell_name, leaving_out, logs_of
+from .scoring import Scores, score
+from .tables import Table, figure, publish
+
+DATASHEET = "service, datasheet only"
+TARGETS = {
+    "service": 1.5,
+    "field": 3.0,
+    "window": 2.5,
+    "topup": 4.5,
+    "early": 4.5,
+    "pulse": 2.5,
+    DATASHEET: 3.0,
+}
+VARIANTS = {"as logged": (0, False), "INA226": (0, True), "seed 1": (1, False), "seed 2": (2, False)}
+_RANDOM = ("service", "field", DATASHEET)
+_SOURCES = ("fused", "counted", "incremental", "cv_early", "cv_diagnosis", "cv_decay", "relaxation")
+_CONTROL_SCENARIOS = ("field", "window", "topup")
+_FIGURES = ("mae", "answered", "within_2_sigma", "mean_sigma")
+
+Results = dict[tuple[str, str], Scores]  # by scenario and variant
+
+
+def one_cell(engine: str, variants: list[str], log: Path) -> Results:
+    profile = leaving_out(log)
+    results = {}
+    for row in TARGETS:
+        scenario, used = (
+            ("service", datasheet_profile(*SETS[log.parent.name].limits))
+            if row == DATASHEET
+            else (row, profile)
+        )
+        for variant in variants:
+            seed, ina226 = VARIANTS[variant]
+            if (row != "pulse" or log.parent.name == "rwth") and (not seed or row in _RANDOM):
+                results[row, variant] = score(log, scenario, used, seed, ina226, engine)
+    return results
+
+
+def wrong_profiles(engine: str, log: Path) -> dict[str, list[Scores]]:
+    """Each other set's shipped profile on this cell."""
+    others = [name for name in SETS if name != log.parent.name]
+    return {
+        name: [score(log, s, load_profile(name), engine=engine) for s in _CONTROL_SCENARIOS]
+        for name in others
+    }
+
+
+def lfp_top_ups(engine: str, logs: list[Path], half: int) -> list[Scores]:
+    profile = calibrated_on(logs[half::2])
+    return [score(log, "topup", profile, engine=engine) for log in logs[1 - half :: 2]]
+
+
+def mean_of(scores: list[Scores], name: str, source: str = "fused") -> float:
+    """A cell without an answer counts as 0 answered, and is left out of the other means."""
+    values = [each[source][name] for each in scores if source in each]
+    if name == "answered":
+        return sum(values) / len(scores)
+    return float(np.mean(values)) if values else np.nan
+
+
+def _accuracy_tables(cells: dict[Path, Results], variants: list[str]) -> list[Table]:
+    def across(row: str, variant: str = "as logged") -> list[Scores]:
+        return [results[row, variant] for results in cells.values() if (row, variant) in results]
+
+    header = ["Scenario", "Target", "MAE", "Answered", "Within 2σ", "Mean σ"]
+    headline = Table("scenarios", "Fused capacity, mean over cells", header)
+    varied = Table("variants", "Fused MAE with a cheap sensor and other random cuts", ["Scenario", *variants])
+    methods = Table(
+        "methods", "MAE of each source, with the share of episodes that it answered", ["Scenario", *_SOURCES]
+    )
+    for row, target in TARGETS.items():
+        mae, answered, within, sigma = (mean_of(across(row), name) for name in _FIGURES)
+        verdict = f"{target:.1f}" + ("" if mae <= target else " (missed)")
+        headline.add(row, verdict, mae, f"{answered:.0%}", f"{within:.0%}", sigma)
+        varied.add(
+            row, *(mean_of(across(row, each), "mae") if across(row, each) else "–" for each in variants)
+        )
+        shares = [mean_of(across(row), "answered", source) for source in _SOURCES]
+        errors = [mean_of(across(row), "mae", source) for source in _SOURCES]
+        methods.add(row, *(f"{e:.1f} ({s:.0%})" if s else "–" for e, s in zip(errors, shares, strict=True)))
+    by_cell = Table("cells", "Fused MAE of each cell", ["Cell", *TARGETS])
+    for log, results in cells.items():
+        errors = [mean_of([results.get((row, "as logged"), {})], "mae") for row in TARGETS]
+        by_cell.add(cell_name(log), *(figure(error, 1) for error in errors))
+    return [headline, varied, methods, by_cell]
+
+
+def _control_table(lfp: list[Scores], wrong: dict[Path, dict[str, list[Scores]]]) -> Table:
+    table = Table(
+        "controls", "Negative controls, fused", ["Profile", "Cells", "Answered", "Within 2σ", "MAE", "Mean σ"]
+    )
+    groups = {(f"{CONTROL}, half of the cells", "the other half, topup"): lfp}
+    for log, by_profile in wrong.items():
+        for name, scores in by_profile.items():
+            groups.setdefault((name, log.parent.name), []).extend(scores)
+    silent = [key for key, scores in groups.items() if not mean_of(scores, "answered")]
+    for key, scores in groups.items():
+        if key not in silent:
+            mae, answered, within, sigma = (mean_of(scores, name) for name in _FIGURES)
+            table.add(*key, f"{answered:.0%}", f"{within:.0%}", figure(mae, 1), figure(sigma, 1))
+    named = ", nasa on nasa_cold among them" if ("nasa", "nasa_cold") in silent else ""
+    table.add(f"the other {len(silent)} pairs{named}", "", "0%", "–", "–", "–")
+    return table
+
+
+def main(argv: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="holds data/ and bench/scenarios.py")
+    parser.add_argument("--engine", default="fixed")
+    parser.add_argument("--quick", action="store_true", help="no other seeds, sensor or controls")
+    parser.add_argument("--write", type=Path, metavar="PAGE.md", help="replace the tables in this page")
+    args = parser.parse_args(argv)
+    folder = args.folder.resolve()
+    logs = [log for name in AGEING for log in logs_of(folder, name)]
+    variants = list(VARIANTS)[: 1 if args.quick else None]
+    with ProcessPoolExecutor() as pool:
+        results = tqdm(
+            pool.map(partial(one_cell, args.engine, variants), logs), "cells", len(logs), disable=None
+        )
+        tables = _accuracy_tables(dict(zip(logs, results, strict=True)), variants)
+        if not args.quick:
+            halves = pool.map(partial(lfp_top_ups, args.engine, logs_of(folder, CONTROL)), (0, 1))
+            firsts = [logs_of(folder, name)[0] for name in AGEING]
+            wrong = dict(zip(firsts, pool.map(partial(wrong_profiles, args.engine), firsts), strict=True))
+            tables.append(_control_table([scores for half in halves for scores in half], wrong))
+    publish(tables, args.write)
+    return 0
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -21,9 +21,9 @@ def shared():
 @pytest.fixture(scope="session")
 def lab_lives():
     """Three simulated 2 Ah cells, cycled from new to worn out at 25 °C and charged at 0.7C."""
-    from cellvitals_sim.simulated import lab_life
+    from cellvitals_tools.simulated_profile import laboratory_lives
 
-    return [lab_life(seed) for seed in (1, 2, 3)]
+    return laboratory_lives()
 
 
 @pytest.fixture(scope="session")

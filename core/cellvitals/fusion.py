@@ -32,6 +32,9 @@ _RUN_MEMORY = const(5)
 _RUN_LIMIT = const(_ONE * 5 // 4)
 _PRIOR_TAIL = const(32)  # the further a cell reads from its type, the less the type says of it
 _FLOOR = const(_ONE // 400)  # half a point, squared: the shunt's gain never averages out
+_DISCORD = const(5)
+_MOST_GAIN_ERROR = const(_ONE * 7 // 4)
+_FAR = const(_ONE // 2)  # from both the figure and the last count
 _SAME_EVENT = const(_ONE // 10)  # cycles
 # A cell's row of `state`: these, then the means, then the covariance.
 _EXPOSURE = const(0)  # in sixteens of cycles
@@ -40,7 +43,8 @@ _BIAS = const(2)  # what readings may have added that no offset stands for
 _REPEATS = const(3)  # readings of this same event; 0 before the first of all
 _DOUBTED = const(4)  # the miss of a count that was held back
 _SINCE_COUNT = const(5)  # the exposure since a count, plus one step; 0 before the first
-_MEANS = const(6)
+_LAST_COUNT = const(6)
+_MEANS = const(7)
 # The entries of a reading's `result`.
 _CAPACITY = const(0)
 _SIGMA = const(1)
@@ -62,7 +66,9 @@ class Fusion:
         self._row = _MEANS + size + size * size
         self.state = monitor.ar.numbers(monitor.cells * self._row)
         self._spread = monitor.ar.numbers(size)
-        self.sigma = self._excess = 0
+        self.sigma = 0
+        self._excess: float = 0
+        self._discord: float = 0
         self._ageing = self._age()
         self.solver = self._solve()
 
@@ -162,6 +168,10 @@ class Fusion:
         expected += noise
         surprise = max(-_OUTLIER, min(_OUTLIER, ar.div(miss, ar.sqrt(expected))))
         state[row + _RUN] += (surprise - state[row + _RUN]) // (_RUN_MEMORY * state[row + _REPEATS] ** 2)
+        # Until a count settles it, methods that are far apart mean a cell unlike the calibrated ones.
+        self._discord = (
+            abs(miss) // _DISCORD if abs(surprise) == _OUTLIER and not state[row + _LAST_COUNT] else 0
+        )
         miss = ar.mul(miss, miss)
         run = max(0, abs(state[row + _RUN]) - _RUN_LIMIT)
         state[row + _MEANS + self._size] += ar.mul(run, min(miss, 4 * _ONE)) // 2
@@ -176,12 +186,14 @@ class Fusion:
         bias = mul(state[row + _BIAS], state[row + _BIAS])
         expected += bias + noise
         square = mul(miss, miss)
-        far = square > _ONE // 2 and square // 16 > expected
-        if far and state[row + _SINCE_COUNT] and mul(miss, state[row + _DOUBTED]) <= 0:
+        counted = miss + state[row + _MEANS]
+        far = min(abs(miss), abs(counted - (state[row + _LAST_COUNT] or counted))) > _FAR
+        if far and square // 16 > expected and mul(miss, state[row + _DOUBTED]) <= 0:
             state[row + _DOUBTED] = miss
             return 0
         state[row + _MEANS + self._size] += bias + max(0, square // 4 - expected)
         state[row + _SINCE_COUNT] = 1
+        state[row + _LAST_COUNT] = counted
         state[row + _DOUBTED] = state[row + _BIAS] = 0
         return noise
 
@@ -207,7 +219,7 @@ class Fusion:
             expected = state[first] + spread[0] + mul(lever, state[first + slot] + spread[slot])
             yield True
             if reading.method is monitor.counted:
-                self._excess = 0
+                self._excess = self._discord = 0
                 miss = result[_CAPACITY] * _UNITS - state[means]
                 noise = self._weigh_count(row, miss, expected)
             else:
@@ -229,8 +241,11 @@ class Fusion:
                     state[at] = max(-4 * _VAGUE, min(4 * _VAGUE, state[at] - mul(gain, spread[other])))
                 if not one:
                     change = monitor.ar.sqrt(self._excess) - state[row + _BIAS]
-                    state[row + _BIAS] += mul(max(0, min(_ONE, gain)), change)
+                    change = state[row + _BIAS] + mul(max(0, min(_ONE, gain)), change)
+                    state[row + _BIAS] = max(change, self._discord)
                     state[means] = max(_ONE, state[means])
+            if lever < 0:  # the offset is an error of gain, which cannot explain away any fade at all
+                state[means + slot] = max(-_MOST_GAIN_ERROR, min(_MOST_GAIN_ERROR, state[means + slot]))
             if noise and reading.method is monitor.counted:
                 for method in monitor.methods:
                     yield True

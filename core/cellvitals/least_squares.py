@@ -46,6 +46,7 @@ class LeastSquares:
                 if row > 1:
                     normal[row * _WIDTH + row] += self.damping
             # Elimination needs no pivoting, and only the upper triangle, as the matrix is symmetric.
+            # At most three saturated terms come off an entry, so it stays a small int.
             self.explained = 0
             for row in range(size):
                 yield True
@@ -54,7 +55,7 @@ class LeastSquares:
                     factor = ar.div(normal[top + below], max(1, normal[top + row]))
                     for column in range(below, size + 1):
                         at = below * _WIDTH + column
-                        normal[at] = ar.mul(normal[at] - ar.mul(factor, normal[top + column]), 1 << 20)
+                        normal[at] -= ar.mul(factor, normal[top + column])
                 solution[row] = ar.div(normal[top + size], max(1, normal[top + row]))
                 self.explained += ar.mul(solution[row], normal[top + size]) // 4
             yield True

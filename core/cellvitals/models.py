@@ -57,7 +57,7 @@ class Models:
             method = reading.method
             words.at = method.models_at
             reason = self._conditions(ar, method)
-            total = 0
+            total: float = 0
             lever = words.read()
             for _ in range(0 if reason else words.read()):
                 yield True
@@ -65,6 +65,11 @@ class Models:
                 if words.read() <= reading.key <= words.read():
                     while next(self._one):
                         yield True
+                    if self._excess > _ONE and self._widening > 2 * _POINT:
+                        # Odd conditions and odd input together are more likely another kind of cell.
+                        reason = _OUT_OF_RANGE
+                        total = 0
+                        break
                     if self._excess > _FURTHEST:
                         reason = _OUT_OF_RANGE
                     elif self._excess >= 0:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _ONE = const(1 << 20)
 _FEATURES = const(34)
+_OUT_OF_RANGE = const(4)
 _TEMPERATURE = const(5)
 _UNEVEN_PACK = const(7)
 _IDLE = const(_ONE // 10)
@@ -66,6 +67,7 @@ class Monitor(PhaseTracker):
         self.pending = self.resumed = self.too_cold_or_hot = False
         self.fitted = False  # whether any method can answer before a count
         self.tallies = self.throughput_ah = self.throughput_uah = self.moved = self.revision = 0
+        self._taken = 0  # in this charge
         self.reading = Reading(ar)
         self.squares = LeastSquares(ar)
         self.curve: Any = None
@@ -107,6 +109,7 @@ class Monitor(PhaseTracker):
         size = charge if charge > 0 else -charge
         self.counted.flowed(charge, size)
         if self.direction and not self.stuck:
+            self._taken = self._taken + size if self.direction > 0 and self._taken < _MOST else 0
             self.moved += size
             while self.moved >= _TALLY:
                 self.moved -= _TALLY
@@ -149,7 +152,7 @@ class Monitor(PhaseTracker):
         for observer in self.observers:
             observer.wake(gap_ms, current, voltages_uv)
         self.forget_phase()
-        self.charge = self.elapsed_ms = 0
+        self.charge = self.elapsed_ms = self._taken = 0
         # A board that sleeps wakes on its charger: a small rise from rest is a plug-in, not a charge resumed.
         self.resumed = current > _ONE // 50 and (self.direction > 0 or not 0 < rise_uv < _PLUG_IN_UV)
 
@@ -173,6 +176,9 @@ class Monitor(PhaseTracker):
                     if not reading.reason and not reading.result[1]:  # it gave features, not an answer
                         while next(models):
                             yield
+                        # A cell holds at least what it has just been seen to take in.
+                        if not reading.reason and reading.result[0] + 2 * reading.result[1] < self._taken:
+                            reading.reason = _OUT_OF_RANGE
                     if not reading.reason or reading.reason == _TEMPERATURE:
                         self.too_cold_or_hot = bool(reading.reason)
                     if self.listener:

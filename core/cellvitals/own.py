@@ -1,7 +1,8 @@
-"""What the methods without fitted models share: each compares a charge with the cell's own, at its latest count.
+"""What the methods without fitted models share.
 
-Such a method knows only roughly how its signal goes with capacity. So its offset in the fusion
-stands for an error of gain, in proportion to the fade since the count, and later counts teach it.
+Each compares a charge with the cell's own at its latest count, and knows only roughly how its
+signal goes with capacity. So its offset in the fusion stands for an error of gain, in proportion to
+the fade since the count, and later counts teach it.
 """
 
 from array import array
@@ -21,7 +22,7 @@ _NO_MODEL = const(3)
 _TEMPERATURE = const(5)
 _CURRENT = const(6)
 _SETTLING = const(5 * _ONE // 32)  # two and a half cycles, in the unit of the fusion's `since_count`
-_MOST_RISE = const(3 * _POINT)  # capacity hardly recovers, so more than this is the signal's own noise
+_MOST_RISE = const(10 * _POINT)  # capacity hardly recovers, so more than this is the signal's own noise
 _ROW = const(3)
 
 
@@ -64,8 +65,8 @@ class Memory:
         )
         beyond_mc = max(0, beyond_mc - 3000)
         ratio = max(_ONE, ar.div(max(current, method.current), min(current, method.current) * 21 // 20))
-        self._widening = beyond_mc * (_POINT // 1000) + (ratio - _ONE) // 10 * 3
-        return _TEMPERATURE if beyond_mc > 5000 else _CURRENT if ratio > 13 * _ONE // 10 else 0
+        self._widening = beyond_mc * (_POINT // 1000) + ratio - _ONE
+        return _TEMPERATURE if beyond_mc > 5000 else _CURRENT if ratio > 11 * _ONE // 10 else 0
 
     def answer(self, ar: "Any", cell: int, fade: float, noise: float, bias: int) -> None:
         """Fill in the reading. `fade` is the logarithm of the capacity now over the capacity then."""

@@ -22,7 +22,7 @@ class Pack(Gauge):
             raise ValueError("a pack has 1 to 16 cells")
         super().__init__(profile_bytes, arithmetic, cells)
         self.cells = [Health(self.monitor, cell) for cell in range(cells)]
-        self.monitor.on_change = self._name_the_weakest
+        self.monitor.on_change = self._name_the_weakest  # type: ignore[method-assign]
 
     def update(  # type: ignore[override]
         self,

@@ -71,6 +71,7 @@ class Driver:
             "totals",
             self._tick,
             monitor.tallies,
+            monitor.moved,
             monitor.throughput_ah,
             monitor.throughput_uah,
             pack.bad_samples,

@@ -83,10 +83,11 @@ class Replay:
                 features = {
                     name: value / NUMBER for name, value in zip(names, raw, strict=False) if value is not None
                 }
-                figures = (None, None) if reason else (capacity * ampere_hours, sigma * ampere_hours)
-                yield Reading(
-                    time_s, modules[slot].SOURCE if slot >= 0 else COUNTED, cell, reason, *figures, features
+                source = modules[slot].SOURCE if slot >= 0 else COUNTED
+                capacity_ah, sigma_ah = (
+                    None if reason else value * ampere_hours for value in (capacity, sigma)
                 )
+                yield Reading(time_s, source, cell, reason, capacity_ah, sigma_ah, features)
             else:
                 self._note((kind, time_s, *values))
 
@@ -103,8 +104,9 @@ class Replay:
             ]
             outcome.cells.append(CellHealth(*scaled, values[-1]))  # type: ignore[call-arg]
         elif kind == "totals":
-            outcome.cycles, outcome.bad_samples = values[0] / _TALLIES_A_CYCLE, values[3]
-            outcome.throughput_ah = values[1] + values[2] / 1e6
+            tallies, moved, whole_ah, uah, outcome.bad_samples = values
+            outcome.cycles = tallies / _TALLIES_A_CYCLE + moved / NUMBER / 2
+            outcome.throughput_ah = whole_ah + uah / 1e6 + moved / NUMBER * self.profile.rated_ah
         elif kind == "state":
             self.state.record = bytes(values)
 

@@ -105,7 +105,7 @@ class Resampler:
     def _gaps(self, interval: Floats, held: NDArray[np.bool_], current_a: Floats) -> NDArray[np.bool_]:
         # Repeated timestamps say nothing about the logging rate.
         known = np.r_[self.last_intervals_s, interval[interval > 0]]
-        at = np.cumsum(interval > 0) - (interval > 0)
+        at: Ints = np.cumsum(interval > 0) - (interval > 0)
         self.last_intervals_s = float(known[-2]), float(known[-1])
         earlier, before = np.where(known <= _SLOWEST_HELD_S, known, 0)[[at, at + 1]]
         # One long interval is not yet a slower rate: it may have been a gap itself.

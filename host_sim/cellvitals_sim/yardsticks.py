@@ -39,11 +39,11 @@ def full_sweep(
     if len(t) <= len(DecayFit._fields):
         return None
     t = t - t[0]
-    fits = (_peel(t, i, at_s, lag_s, allowance_a) for at_s in np.arange(t[-1], lag_s, -step_s))
+    fits = (peel(t, i, at_s, lag_s, allowance_a) for at_s in np.arange(t[-1], lag_s, -step_s))
     return min((fit for fit in fits if fit), key=lambda fit: fit.rmse_a, default=None)
 
 
-def _peel(t: Floats, i: Floats, at_s: float, lag_s: float, allowance_a: float) -> DecayFit | None:
+def peel(t: Floats, i: Floats, at_s: float, lag_s: float, allowance_a: float) -> DecayFit | None:
     before_a, at_a = np.interp([at_s - lag_s, at_s], t, i)
     if not 0 < at_a < before_a:
         return None

@@ -21,7 +21,7 @@ def uneven(profile, balancer):
     return rig
 
 
-@pytest.fixture(scope="module", params=[None, Balancer()], ids=["unbalanced", "balanced"])
+@pytest.fixture(scope="module", params=[None, Balancer(start_v=4.0)], ids=["unbalanced", "balanced"])
 def rig(request, fitted):
     return uneven(fitted, request.param)
 
@@ -60,6 +60,12 @@ def test_no_single_reading_is_spoiled_by_balancing(rig, fitted):
     assert {each.cell for each in found} == {0, 1, 2, 3}
     for each in found:
         assert each.capacity_ah == pytest.approx(rig.true_capacity_ah()[each.cell], abs=3 * each.sigma_ah)
+
+
+def test_a_cell_bled_through_most_of_every_charge_is_unknown_rather_than_wrong(fitted):
+    rig = uneven(fitted, Balancer(start_v=3.7))
+    for cell, true_ah in zip(rig.read().cells, rig.true_capacity_ah(), strict=True):
+        assert cell.capacity_mah is None or abs(cell.capacity_mah - 1000 * true_ah) < 2 * cell.sigma_mah
 
 
 def test_a_pack_agrees_with_the_reference(rig, fitted):

@@ -84,7 +84,6 @@ def test_the_gauge_finds_each_capacity_of_table_2_with_the_resistance_of_a_step(
         assert (features["r_step"] / 3.1, features["q_step"] * 3.1) == approx((ohm, ah), rel=0.01)
 
 
-@pytest.mark.xfail(strict=True, reason="a slot's mean current is read as its middle's, so Q is 3 to 4 % high")
 @pytest.mark.parametrize("engine", ["fixed", "float"])
 def test_the_gauge_finds_both_values_of_table_2_from_the_curve_alone(engine):
     for ohm, ah in TABLE_2:

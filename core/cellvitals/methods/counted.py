@@ -62,6 +62,7 @@ class Counted(Method):
         self.marks = Marks(monitor.cells)
         self._capacity = array("i", monitor.last_uv)
         self._sigma = array("i", monitor.last_uv)  # of a count that waits to be fused, or 0
+        self._woke_uv = array("i", monitor.last_uv)
         self._mark_mc = MISSING
         self._tail = self._last_tail = 0  # a tapered CV's current: until it is marked, and until a new block
         self._full = 0  # a bit for each cell that it holds at full voltage
@@ -102,6 +103,9 @@ class Counted(Method):
 
     def flowed(self, charge: int, size: int) -> None:
         monitor = self.monitor
+        if self._woke_uv[0]:
+            self._mark_rested(self._woke_uv)
+            self._woke_uv[0] = 0
         offset = monitor.offset
         blocks = (monitor.span_ms + 4000) // 8000
         # 0.4 % for the shunt; for the zero, C/2330 (one step a block) and a quarter of the offset.
@@ -150,9 +154,11 @@ class Counted(Method):
                 if abs(rise_uv) <= _STILL_UV + relaxing * _RELAXING_UV:
                     doubt = abs(rise_uv) >> 1  # a point for each 20 mV
             marks.shake(cell, doubt)
-        self._last_tail = 0
+        self._last_tail = self._woke_uv[0] = 0
         if gap_ms >= _RESTED_MS and abs(current) < _IDLE:
-            self._mark_rested(voltages_uv)
+            # Marked before the next charge is counted, as this update has done enough.
+            for cell in range(monitor.cells):
+                self._woke_uv[cell] = voltages_uv[cell]
 
     def _mark_empty(self, voltages_uv: "Sequence[int]", margin_uv: int) -> None:
         monitor = self.monitor

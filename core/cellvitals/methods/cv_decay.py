@@ -3,7 +3,7 @@
 Each late slot is tried as t_i,2. Its decay gives the slow time constant (equation 5), and what is
 left gives the fast one at 36.8 % (equation 6). Amplitudes come from linear least squares, which
 takes the place of Step 2's sign test, as noise defeats that. The candidate with the lowest error
-is refined by a fixed number of Gauss-Newton steps. Declines a short curve, or one that no
+is refined by at most four Gauss-Newton steps. Declines a short curve, or one that no
 candidate fits with two positive amplitudes.
 
 Time is measured in curve lengths and charge in curve totals. Each slot is weighted by the root
@@ -31,15 +31,16 @@ _FAST = const(0)
 _SLOW = const(1)
 _ONE_OVER_E = const(385750)
 _LONGEST_STEP = const(_ONE // 2)  # in the logarithm of a time constant
+_CONVERGED = const(_ONE // 25)  # the step after one this small would be under a thousandth
 _SHORTEST_TAU = const(_ONE // 200)
 _LONGEST_TAU = const(8 * _ONE)
 _DAMPING = const(16)
 _MAGNIFY = const(16)  # residuals are small, and would lose their digits in the sums
-_SLOTS_A_SLICE = const(7)
+_SLOTS_A_SLICE = const(6)
 
 
 class CvDecay(CvMethod):
-    """Features: the fast, slow and mean time constants in hours; both currents; the charge's share to come."""
+    """Features: the fast, slow and mean time constants in hours; both currents; the share yet to come."""
 
     source = "cv_decay"
 
@@ -58,27 +59,32 @@ class CvDecay(CvMethod):
         """One part's column of slot charges and, to refine it, their slopes against ln tau."""
         mul = ar.mul
         time = self._time
+        weight = self._weight
         while True:
             column = squares.columns[self._part]
             slopes = squares.columns[self._part + 2]
-            rate = ar.div(_ONE, self._tau[self._part])
-            ratio = ar.exp(-mul(rate, time[1]))
+            step = ar.div(time[1], self._tau[self._part])  # a slot's length in time constants
+            ratio = ar.exp(-step)
             before = _ONE
-            slope_before = 0
+            elapsed = slope_before = 0
             for slot in range(squares.rows):
-                if slot % (_SLOTS_A_SLICE - 2 * self._with_slope) == 2:
+                if slot % _SLOTS_A_SLICE == _SLOTS_A_SLICE - 2:
                     yield True
-                if slot == squares.rows - 1:
-                    left = ar.exp(-rate)  # the last slot may be short
+                if slot == squares.rows - 1:  # it may be short
+                    elapsed = ar.div(_ONE, self._tau[self._part])
+                    left = ar.exp(-elapsed)
                 else:
+                    elapsed += step
                     left = mul(before, ratio)
                     if slot & 1:
+                        step *= 2
                         ratio = mul(ratio, ratio)
-                column[slot] = bounded(mul(before - left, self._weight[slot]))
+                column[slot] = bounded(mul(before - left, weight[slot]))
                 before = left
                 if self._with_slope:
-                    slope = mul(mul(rate, time[slot + 1]), left)
-                    slopes[slot] = bounded(mul(slope_before - slope, self._weight[slot]))
+                    slope = mul(elapsed, left)
+                    # In bounds already: a slope is under 0.37, and a weight under 20.
+                    slopes[slot] = mul(slope_before - slope, weight[slot])
                     slope_before = slope
             yield False
 
@@ -161,7 +167,7 @@ class CvDecay(CvMethod):
             tau[_SLOW] = tau[3]
             squares.damping = _DAMPING
             for step in range(_STEPS + 1 if best else 0):
-                # The last pass fits the amplitudes alone.
+                # If the steps run out, a last pass fits the amplitudes alone.
                 self._with_slope = int(step < _STEPS)
                 squares.unknowns = 2 + 2 * self._with_slope
                 for part in range(2):
@@ -179,22 +185,23 @@ class CvDecay(CvMethod):
                 while next(squares.solver):
                     yield True
                 yield True
-                self._take_step(ar, squares.solution)
+                if self._take_step(ar, squares.solution) < _CONVERGED:
+                    break
             if best and min(amplitude) > 0:
                 self._report(ar, hours(length_ms), total)
             else:
                 reading.reason = _NO_FIT
             yield False
 
-    def _take_step(self, ar: "Any", solution: "Any") -> None:
-        """Move towards the solution, no further than `_LONGEST_STEP` in either time constant."""
+    def _take_step(self, ar: "Any", solution: "Any") -> float:
+        """Move towards the solution, by at most `_LONGEST_STEP` in a time constant; return how far it lay."""
         tau = self._tau
         amplitude = self._amplitude
-        longest = _LONGEST_STEP
+        longest: float = 0
         for part in range(2 * self._with_slope):
             solution[part + 2] = ar.div(solution[part + 2], max(amplitude[part], _ONE // 1000) * _MAGNIFY)
             longest = max(longest, abs(solution[part + 2]))
-        share = ar.div(_LONGEST_STEP, longest)
+        share = ar.div(_LONGEST_STEP, max(longest, _LONGEST_STEP))
         for part in range(2):
             amplitude[part] = bounded(amplitude[part] + ar.mul(solution[part], share // _MAGNIFY))
             if self._with_slope:
@@ -202,6 +209,7 @@ class CvDecay(CvMethod):
                 change = ar.mul(solution[part + 2], share)
                 moved = ar.mul(tau[part], ar.div(2 * _ONE + change, 2 * _ONE - change))
                 tau[part] = max(_SHORTEST_TAU, min(_LONGEST_TAU, moved))
+        return longest
 
     def _report(self, ar: "Any", length_h: int, total: int) -> None:
         features = self.monitor.reading.features

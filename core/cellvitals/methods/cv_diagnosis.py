@@ -59,7 +59,8 @@ class CvDiagnosis(CvMethod):
                 yield False
                 continue
             middle = (_FIRST_SLOT + slots) >> 1
-            early = late = 0
+            early: float = 0
+            late: float = 0
             for slot in range(_FIRST_SLOT, slots):
                 time_h[slot] = hours((curve.edge_ms[slot] + curve.edge_ms[slot + 1]) >> 1)
                 decay[slot] = ar.ln(ar.div(curve.cc_current * 9 // 10, curve.mean(slot)))
@@ -96,7 +97,8 @@ class CvDiagnosis(CvMethod):
             reading.reason = _NO_FIT
             for solved in range(0 if curve.resistance else 1, 2):
                 rate = low if solved else ar.div(self._a_over_b, curve.resistance)
-                mean = scatter = 0
+                mean: float = 0
+                scatter = 0
                 for slot in range(_FIRST_SLOT, slots):
                     yield True
                     single = capacity(ar, decay[slot], stretch(ar, rate, time_h[slot]), self._slope_times_a)

@@ -30,7 +30,7 @@ _SMALLEST_RP = const(_ONE // 1000)
 
 
 class CvEarly(CvMethod):
-    """Features: R0 in volts per C, Cp1 in rated capacities per volt, the slope of CC's end, each slice's hours."""
+    """Features: R0 in volts per C, Cp1 in capacities per volt, CC's last slope, each slice's hours."""
 
     source = "cv_early"
 
@@ -76,7 +76,7 @@ class CvEarly(CvMethod):
 
             # Each column is how far one branch's current has fallen, as a mean over the slot.
             for branch in range(2):
-                lagged = 0
+                lagged: float = 0
                 for slot in range(slots):
                     yield True
                     fall = curve.cc_current * 9 // 10 - curve.mean(slot)

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _ONE = const(1 << 20)
 _CC = const(1)
 _RESUMED_MS = const(8000)  # after a gap the current was already flowing, for all that is known
+_SHORTEST_MS = const(48000)  # anything briefer is a pulse, and all transient
 _BIN_SHIFT = const(3)  # a bin is 16 bits of eight steps each: up to half the rated capacity
 _FULLEST_BIN = const(65535)
 _EDGES_A_BLOCK = const(4)
@@ -61,12 +62,12 @@ class Incremental(Method):
             self._wait_ms = _RESUMED_MS if monitor.resumed else self._plug_in_ms
         shift_uv = mul(current - self._usual_current, self._shift_uv)
         self.temperature_mc = self.temperature_mc if self.pending else monitor.temperature()
+        self._wait_ms -= monitor.span_ms if self._wait_ms > -_SHORTEST_MS else 0
         if self._recording:
             for cell in range(monitor.cells):
                 self._follow(cell, monitor.mean_uv[cell] - shift_uv)
             return
-        self._wait_ms = max(0, self._wait_ms - monitor.span_ms)
-        if self._wait_ms or self.pending:
+        if self._wait_ms > 0 or self.pending:
             return
         self._recording = True
         self.current = current
@@ -102,7 +103,7 @@ class Incremental(Method):
         self._before_uv[cell] = voltage_uv
 
     def close(self) -> None:
-        if self._recording:
+        if self._recording and self._wait_ms <= -_SHORTEST_MS:
             self.request()
         self._recording = False
         self._steady = 0

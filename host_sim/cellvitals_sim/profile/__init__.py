@@ -106,7 +106,7 @@ def datasheet_profile(
         "bins": _DATASHEET_BINS,
         "usual_current_c": 0,
         "shift_v_per_c": 0,
-        "plug_in_s": 480,
+        "plug_in_s": 900,
     }
     methods = {"own_incremental": {"settings": bins}, "own_decay": {"settings": {"horizon_s": 3040}}}
     limits = {"rated_ah": rated_ah, "full_v": full_v, "empty_v": empty_v}

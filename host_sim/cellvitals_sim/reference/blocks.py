@@ -106,6 +106,8 @@ def cut_spans(rows: Rows, full_v: float) -> Spans:
     span_s = np.add.reduceat(dt_s, first)
     raw = np.add.reduceat(rows.current[counted] * dt_s, first) / span_s
     voltage_v = np.add.reduceat(rows.voltage_v[counted], first) / (last - first + 1)[:, None]
+    # To the middle of its microvolt, so that a mean exactly on a threshold falls on one side of it.
+    voltage_v = (np.floor(voltage_v * 1e6 + 1e-4) + 0.5) / 1e6
     is_block = ends_block[last]
     blocks = np.cumsum(is_block)
     run_blocks = blocks - np.maximum.accumulate(np.where(opens[first], blocks - is_block, 0))

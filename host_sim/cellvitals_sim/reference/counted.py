@@ -59,11 +59,11 @@ class Marks:
         """The latest mark's state of charge, and the charge since."""
         index = bisect_right(self._history_rows, row) - 1
         mark = self._history[index] if index >= 0 else None
-        return mark and (mark.soc, self._charge[self._trace.span_at(row) + 1] - mark.charge)
+        return (mark.soc, self._charge[self._trace.span_at(row) + 1] - mark.charge) if mark else None
 
     def soc(self, row: int, capacity: float) -> float | None:
         latest = self.latest(row)
-        return latest and float(np.clip(latest[0] + latest[1] / capacity, 0, 1))
+        return float(np.clip(latest[0] + latest[1] / capacity, 0, 1)) if latest else None
 
     def _moments(self) -> list[tuple]:
         """(row, order within it, the row at which it is seen, what to do, its argument)."""
@@ -79,7 +79,7 @@ class Marks:
                 block = np.searchsorted(trace.clock_s, phase.start_s + RESTED_S)
                 if not trace.balancing[block] >> cell & 1:
                     moments.append((trace.row[block], 1, trace.row[block], self._rest, volts[block]))
-        run_ends = np.r_[trace.run_starts[1:], len(rows.tick)]
+        run_ends = trace.run_ends
         last_blocks = np.searchsorted(trace.row, run_ends) - 1
         for start, end, block in zip(trace.run_starts, run_ends, last_blocks, strict=True):
             if block < 0 or trace.row[block] < start:

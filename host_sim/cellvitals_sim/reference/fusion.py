@@ -20,6 +20,9 @@ OUTLIER = 2.5
 RUN_MEMORY = 5
 RUN_LIMIT = 1.25
 PRIOR_TAIL = 1 / 32
+DISCORD = 5
+MOST_GAIN_ERROR = 1.75
+FAR = 0.5
 FLOOR = 0.005
 
 
@@ -34,7 +37,7 @@ class Filter:
         self.covariance = np.zeros((len(self.state),) * 2)
         self._exposure = self._run = self._bias = self._doubted = 0.0
         self._repeats = 0
-        self._counted = False
+        self._last_count = 0.0
 
     def figure(self) -> Answer | None:
         """Capacity and sigma, with what is known of the cell type applied."""
@@ -43,9 +46,8 @@ class Filter:
         variance = self.covariance[0, 0] + self._bias**2
         off = self._constants.prior_capacity / UNIT - self.state[0]
         share = variance / (variance + (self._constants.prior_sigma / UNIT) ** 2 + PRIOR_TAIL * off**2)
-        return Answer(
-            (self.state[0] + share * off) * UNIT, np.sqrt(variance * (1 - share) * UNIT**2 + FLOOR**2)
-        )
+        variance *= 1 - share
+        return Answer((self.state[0] + share * off) * UNIT, np.sqrt(variance * UNIT**2 + FLOOR**2))
 
     def _advance(self, exposure: float) -> None:
         cycles, self._exposure = exposure - self._exposure, exposure
@@ -73,8 +75,8 @@ class Filter:
         # The part of this reading's bias that the method's offset does not stand for.
         excess = min(max(0, answer.offset**2 - answer.lever**2) / UNIT**2, VAGUE)
         noise = min((answer.noise / UNIT) ** 2 * self._repeats + EXCESS_WEIGHT * excess, 4 * VAGUE)
-        miss = np.clip(answer.level / UNIT - sensitivity @ self.state, -8, 8)
-        expected = sensitivity @ self.covariance @ sensitivity + noise
+        miss = float(np.clip(answer.level / UNIT - sensitivity @ self.state, -8, 8))
+        expected = float(sensitivity @ self.covariance @ sensitivity) + noise
         self._run += (np.clip(miss / np.sqrt(expected), -OUTLIER, OUTLIER) - self._run) / (
             RUN_MEMORY * self._repeats**2
         )
@@ -83,17 +85,22 @@ class Filter:
         noise += max(0, miss**2 / OUTLIER**2 - expected)
         share = self._correct(sensitivity, miss, noise)
         self._bias += np.clip(share, 0, 1) * (np.sqrt(excess) - self._bias)
+        if miss**2 > OUTLIER**2 * expected and not self._last_count:
+            self._bias = max(self._bias, abs(miss) / DISCORD)
+        if answer.lever < 0:
+            self.state[2 + slot] = np.clip(self.state[2 + slot], -MOST_GAIN_ERROR, MOST_GAIN_ERROR)
 
     def count(self, exposure: float, answer: Answer) -> bool:
         """Whether the count was believed. One far off is held back until a second agrees with it."""
         self._advance(exposure)
         miss, noise = answer.capacity / UNIT - self.state[0], (answer.sigma / UNIT) ** 2
         expected = self.covariance[0, 0] + self._bias**2 + noise
-        if self._counted and miss**2 > max(0.5, 16 * expected) and miss * self._doubted <= 0:
+        change = abs(answer.capacity / UNIT - self._last_count) if self._last_count else 0
+        if min(abs(miss), change) > FAR and miss**2 > 16 * expected and miss * self._doubted <= 0:
             self._doubted = miss
             return False
         self.covariance[0, 0] += self._bias**2 + max(0, miss**2 / 4 - expected)
-        self._counted, self._doubted, self._bias = True, 0, 0
+        self._last_count, self._doubted, self._bias = answer.capacity / UNIT, 0, 0
         self._correct(np.eye(len(self.state))[0], miss, noise)
         return True
 

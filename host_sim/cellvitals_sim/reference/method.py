@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from cellvitals import codes
+
 from ..profile import Method
 from ..samples import Floats
 from .models import answer
@@ -29,7 +31,14 @@ class ReferenceMethod:
 
     def answer(self, event: Event, measurement: Measurement, capacity: float | None) -> Answer | int:
         """The estimate, or the reason for declining."""
-        return answer(self.method, with_conditions(event, measurement.features), measurement.key)
+        found = answer(self.method, with_conditions(event, measurement.features), measurement.key)
+        trace = self.scene.trace
+        if (
+            isinstance(found, Answer)
+            and found.capacity + 2 * found.sigma < trace.taken[trace.span_at(event.row)]
+        ):
+            return codes.OUT_OF_RANGE
+        return found
 
     def learn(self, row: int, cell: int, capacity: float) -> None:
         """The fusion has accepted a count."""

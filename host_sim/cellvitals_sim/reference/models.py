@@ -10,6 +10,7 @@ from ..samples import Floats
 from .trace import Answer
 
 FURTHEST_INPUT = 4.0
+_FURTHEST_IF_WIDENED = 1.0
 
 
 def standardise(model: Model, features: Floats) -> Floats:
@@ -66,6 +67,8 @@ def answer(method: Method, features: Floats, key: float) -> Answer | int:
             continue
         inputs = standardise(model, features[None])
         furthest = np.abs(inputs).max()
+        if furthest > _FURTHEST_IF_WIDENED and widen > 0.02:
+            return codes.OUT_OF_RANGE
         if furthest > FURTHEST_INPUT:
             reason = codes.OUT_OF_RANGE
         elif np.isfinite(furthest):

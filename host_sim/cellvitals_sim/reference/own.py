@@ -9,7 +9,7 @@ from ..samples import Floats
 from .models import widening
 from .trace import Answer, Event
 
-_MOST_RISE = 0.03
+_MOST_RISE = 0.1
 _SETTLING_CYCLES = 2.5
 
 
@@ -32,6 +32,8 @@ class Memory:
         conditions = Conditions.model_construct(
             temperature_c=(then.temperature_c - 3, then.temperature_c + 3),
             current_c=(then.current / 1.05, then.current * 1.05),
+            furthest_current_ratio=1.1,
+            sigma_per_ratio=1.0,
         )
         return widening(conditions, event.temperature_c, event.current)
 

@@ -37,7 +37,7 @@ def run(scene: Scene, profile: Profile) -> Iterator[Reading]:
 
     def capacity(cell: int) -> float | None:
         figure = filters[cell].figure()
-        return figure and figure.capacity
+        return figure.capacity if figure else None
 
     # A count follows the other methods, so that it teaches them their offsets on the same charge.
     events = [(event, slot) for slot, method in enumerate(methods) for event in method.events()]

@@ -63,6 +63,7 @@ class Trace:
         self.phases = find_phases(rows, spans, block, full_v)
         self.wakes = np.flatnonzero(rows.wake)
         self.run_starts = run_starts(rows)
+        self.run_ends = np.r_[self.run_starts, len(rows.tick)][1:]
 
     @classmethod
     def of(cls, ticks: Ticks, profile: Profile) -> "Trace":
@@ -97,6 +98,14 @@ class Trace:
         quarter_days = rows.dt_s[after] / (4 * 3600)
         cycles[after] = np.where(idle & still, 0, np.minimum(np.sqrt(quarter_days), quarter_days**2))
         return np.cumsum(cycles)
+
+    @cached_property
+    def taken(self) -> Floats:
+        """At each span, the charge that has gone in since the last discharge or gap."""
+        direction = self.rows.direction[self.spans.last]
+        total = np.cumsum(np.abs(self.spans.current) * self.spans.span_s / 3600 * (direction > 0))
+        woke = np.diff(np.searchsorted(self.wakes, self.spans.last), prepend=0) > 0
+        return total - np.maximum.accumulate(np.where((direction < 0) | woke, np.r_[0, total[:-1]], 0))
 
     def span_at(self, row: int) -> int:
         """The last span that has ended by this row, or -1."""

@@ -16,7 +16,7 @@ from cellvitals_sim.simulated import Bench, Cell
 from cellvitals_sim.ticks import Resampler, join
 
 from ..board.bundle import build
-from ..simulated_profile import simulated_profile
+from ..simulated_profile import laboratory_lives, simulated_profile
 from . import obvious_sweep
 from .datasets import logs_of
 from .tables import Table, publish
@@ -187,7 +187,7 @@ def main(argv: list[str] | None = None) -> int:
     )
     parser.add_argument("--write", type=Path, metavar="PAGE.md", help="replace the table in this page")
     args = parser.parse_args(argv)
-    profile = load_profile(args.profile) if args.profile else simulated_profile()
+    profile = load_profile(args.profile) if args.profile else simulated_profile(laboratory_lives())
     has_data = args.folder and (args.folder / "data").is_dir()
     figures = measure(profile, args.folder if has_data else None)
     table = Table("budgets", f"With {', '.join(profile.enabled())} and fusion", ["", "Budget", "Measured"])

@@ -1,7 +1,8 @@
 """Shrinks the core for a board's heap, where every module, constant and name costs RAM.
 
 The modules that every gauge needs become one, constants become literals, and names that are not
-public are replaced by ones that cost nothing. What the code does is unchanged: the self-test holds it to that.
+public are replaced by ones that cost nothing. What the code does is unchanged: the self-test holds it
+to that.
 """
 
 import ast
@@ -65,7 +66,7 @@ class _Simplify(ast.NodeTransformer):
         return node
 
     def visit_AnnAssign(self, node: ast.AnnAssign) -> ast.stmt | None:
-        return node.value and self.visit(ast.Assign([node.target], node.value, lineno=0))
+        return self.visit(ast.Assign([node.target], node.value, lineno=0)) if node.value else None
 
     def visit_If(self, node: ast.If) -> ast.AST | None:
         return None if ast.unparse(node.test) == "TYPE_CHECKING" else self.generic_visit(node)

@@ -14,6 +14,7 @@ from .cells import KnownCell
 _SOC = np.linspace(0, 1, OCV_POINTS)
 _FLAT_RISE_V = 0.15  # from 20 to 80 % of charge
 _TABLE_ERROR_V = 0.008
+# The next cell may lie outside the capacities that calibration saw.
 PRIOR_WIDTH = 1.3
 PRIOR_FLOOR = 0.07
 

@@ -29,7 +29,7 @@ class Examples:
     event: Ints
     copy: Ints
 
-    def where(self, rows: np.ndarray) -> "Examples":
+    def where(self, rows: np.ndarray | np.bool_) -> "Examples":
         return Examples(*(column[rows] for column in vars(self).values()))
 
     def sums(self, inputs: list[tuple[int, int]]) -> Floats:
@@ -44,15 +44,16 @@ class Examples:
         for cell in np.unique(found.cell):
             own = found.where((found.cell == cell) & (found.copy == 0))
             if len(own.event) >= 15:
-                sums = own.sums(inputs)[np.argsort(own.capacity, kind="stable")]
+                order = np.argsort(own.capacity, kind="stable")
+                sums = own.sums(inputs)[order]
                 off = np.abs(sums - median_filter(sums, size=(9, 1), mode="mirror"))
                 limit = 4 * np.percentile(off, 85, axis=0) + 0.02 * np.abs(np.median(sums, axis=0))
-                wild += own.event[np.argsort(own.capacity, kind="stable")][(off > limit).any(axis=1)].tolist()
+                wild += own.event[order][(off > limit).any(axis=1)].tolist()
         return found.where(~np.isin(found.event, wild))
 
 
 def collect(cells: list[KnownCell], methods: list[ReferenceMethod], vary: Vary) -> Examples:
-    """`vary` takes two standard normal numbers, and returns the event as a slightly different cell gives it."""
+    """From two standard normal numbers, `vary` makes the event as a slightly different cell gives it."""
     labelled = []
     for index, (cell, method) in enumerate(zip(cells, methods, strict=True)):
         events = method.events()

@@ -22,7 +22,7 @@ from sklearn.svm import SVR
 
 from cellvitals_sim.samples import Floats
 
-RIDGE = 0.005
+RIDGE = 0.005  # penalties, for each training row
 DECAY = 2e-4
 SUPPORT_VECTORS = 10
 INDUCING_POINTS = 6

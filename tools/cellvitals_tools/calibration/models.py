@@ -14,11 +14,11 @@ FEWEST_EVENTS = 6
 _FOLDS = 3
 _STRETCHES_OF_LIFE = 9
 CELL_OFFSET = 0.015  # no two cells share a calibration better than this
-SCATTER = 0.3
-NOISE_SCALE = 1.2
+SCATTER = 0.3  # of how far leaving a cell out moves the answers
+NOISE_SCALE = 1.2  # field charges vary more than a laboratory's
 NOISE_FLOOR = 0.004
-EXTRAPOLATION = 0.5
-RANGE_FLOOR = 0.01
+EXTRAPOLATION = 0.8  # offsets for each half-range beyond the calibrated input
+RANGE_FLOOR = 0.01  # of an input's size: the least half-range, for one that never varied
 
 
 @dataclass
@@ -28,6 +28,7 @@ class Candidate:
     label: str
     inputs: list[tuple[int, int]]
     key: tuple[float, float] = (0.0, 0.0)
+    caution: float = 1.0  # how much more it errs on another cell than calibration can show
 
 
 @dataclass
@@ -73,9 +74,7 @@ def _held_out(family: Family, inputs: Floats, truth: Floats, groups: Ints) -> tu
     return predicted, guessed
 
 
-def try_out(
-    examples: Examples, candidate: Candidate, family_name: str, family: Family, caution: float
-) -> Trial | None:
+def try_out(examples: Examples, candidate: Candidate, family_name: str, family: Family) -> Trial | None:
     """None if too few events have the candidate's inputs."""
     low, high = candidate.key
     examples = examples.where((examples.key >= low) & (examples.key <= high)).usable(candidate.inputs)
@@ -98,7 +97,7 @@ def try_out(
         # Each fold lacks a cell that the final model has, so the folds overstate how far it moves.
         scatter = SCATTER * float(np.sqrt(np.mean((unseen - predicted)[measured] ** 2)))
     mean_error, constant = (float(np.abs(guess - truth)[measured].mean()) for guess in (unseen, guessed))
-    errors = _errors(examples, predicted, scatter, caution)
+    errors = _errors(examples, predicted, scatter, candidate.caution)
     return Trial(candidate, family_name, family, examples, errors, mean_error, constant)
 
 

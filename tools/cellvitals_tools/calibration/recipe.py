@@ -17,9 +17,10 @@ from .families import LINE, Family
 from .models import Candidate, Trial, try_out
 
 FIRST_FEATURE = 2  # after temperature and current
-CV_STRETCH = 0.03  # how much longer or shorter another cell's CV runs, as a standard deviation
-KNEE_SPREAD = 0.04
-LEVER = 1.3
+CV_STRETCH = 0.02  # how much longer or shorter another cell's CV runs, as a standard deviation
+SHAPE_CAUTION = 2.0  # for methods that assume a curve's shape, which differs between cells
+KNEE_SPREAD = 0.03  # likewise, of the voltage's slope as CC ends
+LEVER = 1.25  # the fusion's offset for a method, over that of its best model
 _SKILL = 0.85  # of the error of a constant guess
 _WIDE_TEMPERATURE = 0.12  # in hundreds of °C
 _WIDE_CURRENT_RATIO = 1.3
@@ -36,7 +37,6 @@ class Recipe:
     families: dict[str, Family] = LINE
     furthest_current_ratio = 1.3
     sigma_per_ratio = 0.3
-    caution = 1.0  # how much more it errs on another cell than calibration can show
     most_bytes = 150  # of models in the board's blob; together these keep it within the heap budget
     needs_skill = True  # a method without it is kept, to answer with a wide sigma
 
@@ -89,12 +89,14 @@ class Recipe:
         best = min(trials, key=lambda trial: trial.mean_error)
         skilled = [trial for trial in trials if trial.mean_error < _SKILL * trial.constant]
         if self.needs_skill and not skilled:
-            note = f"no better than a constant guess, which is off by {100 * best.constant:.1f} points"
+            note = (
+                f"not clearly better than a constant guess, which is off by {100 * best.constant:.1f} points"
+            )
             return Method(enabled=False, note=note, error_points=round(100 * best.mean_error, 2))
         kept = self.select(skilled if self.needs_skill else trials)
         models = [trial.fit()[0] for trial in kept]
         sizes = np.cumsum([len(pack_model(model)) for model in models])
-        kept = kept[: max(1, np.sum(sizes <= self.most_bytes))]
+        kept = kept[: max(1, int(np.sum(sizes <= self.most_bytes)))]
         best = min(kept, key=lambda trial: trial.errors.sigma)
         return Method(
             note=f"{len(kept)} × {best.family_name}; best is {best.candidate.label}{self.remark}",
@@ -111,8 +113,7 @@ class Recipe:
         """Every candidate, in the family that does best on the most promising of them."""
         candidates = self.candidates(examples) if len(examples.event) else []
         lines = [
-            try_out(examples, self._with_conditions(c, examples), "line", LINE["line"], self.caution)
-            for c in candidates
+            try_out(examples, self._with_conditions(c, examples), "line", LINE["line"]) for c in candidates
         ]
         usable = sorted((trial for trial in lines if trial), key=lambda trial: trial.errors.sigma)
         if not usable:
@@ -120,9 +121,7 @@ class Recipe:
         usable = self.shortlist(usable)
 
         def in_family(trials: list[Trial], name: str) -> list[Trial]:
-            return [
-                try_out(examples, t.candidate, name, self.families[name], self.caution) or t for t in trials
-            ]
+            return [try_out(examples, t.candidate, name, self.families[name]) or t for t in trials]
 
         sample = usable[:: max(1, len(usable) // 2)][:2]
         # A larger model has to earn its bytes: families are listed from small to large.

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from cellvitals_sim.simulated import Life
 
-_CALIBRATION_SEEDS = (1, 2, 3)
 _FIELD_SEED = 4
 _SHOWN_ROWS = 8
 
@@ -23,22 +22,21 @@ def run(args: argparse.Namespace) -> int:
 
     from cellvitals_sim.readers import log_from_samples
     from cellvitals_sim.readings import FUSED
-    from cellvitals_sim.simulated import Cell, field_life, lab_life
+    from cellvitals_sim.simulated import Cell, field_life
 
     from .. import api
     from ..options import check_outputs
     from ..report import References, Study, write_capacity_picture, write_replay_report
+    from ..simulated_profile import laboratory_lives, simulated_profile
     from ..summary import profile_lines, show
 
     if args.logs:
         Path(args.logs).mkdir(parents=True, exist_ok=True)
     check_outputs([args.report, args.picture], [])
+    lives = laboratory_lives()
     cell = Cell()
-    show(f"Calibrating on {len(_CALIBRATION_SEEDS)} simulated {cell.rated_ah:g} Ah cells.", "")
-    lives = [lab_life(seed) for seed in _CALIBRATION_SEEDS]
-    truths = {index: (life.truth_time_s, life.truth_ah) for index, life in enumerate(lives)}
-    limits = cell.rated_ah, cell.full_v, cell.empty_v
-    profile = api.calibrate([life.samples for life in lives], *limits, truths, name="simulated")
+    show(f"Calibrating on {len(lives)} simulated {cell.rated_ah:g} Ah cells.", "")
+    profile = simulated_profile(lives)
     show(*profile_lines(profile, len(lives)))
 
     show("", "Replaying another simulated cell, used mostly in partial cycles.", "")

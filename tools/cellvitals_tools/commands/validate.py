@@ -36,8 +36,9 @@ def run(args: argparse.Namespace) -> int:
         print("Nothing to compare: the log holds no charge, rest or count that a method takes up.")
         return 0
     print(
-        f"{'Passed' if passed else 'FAILED'}: {CLOSE_SHARE:.0%} of estimates must lie within {TOLERANCE_POINTS} points"
-        f" of the reference's, and {AGREEING_SHARE:.0%} of events be accepted or declined alike.\n"
+        f"{'Passed' if passed else 'FAILED'}: {CLOSE_SHARE:.0%} of estimates must lie within"
+        f" {TOLERANCE_POINTS} points of the reference's,\nand {AGREEING_SHARE:.0%} of events be accepted"
+        " or declined alike.\n"
     )
     print(f"{'Engine':<15}{'Source':<14}{'Events':>7}{'Alike':>9}{'Estimates':>11}{'Within':>9}{'Worst':>8}")
     for engine, result in results.items():

@@ -93,7 +93,7 @@ def _sweep(time_s: Floats, current_a: Floats, rated_ah: float) -> dict[float, De
     """Each candidate time that gives a fit."""
     time_s = time_s - time_s[0]
     times_s = np.arange(time_s[-1], _LAG_S, -max(_PAPERS_STEP_S, time_s[-1] / _MOST_CANDIDATES))
-    fits = {at: yardsticks._peel(time_s, current_a, at, _LAG_S, _ALLOWANCE_C * rated_ah) for at in times_s}
+    fits = {at: yardsticks.peel(time_s, current_a, at, _LAG_S, _ALLOWANCE_C * rated_ah) for at in times_s}
     return {at_s: fit for at_s, fit in fits.items() if fit}
 
 

@@ -31,7 +31,7 @@ def _sweep(time: Floats, measured: Floats) -> tuple[Floats, Floats] | None:
     """The time constants and amplitudes of the best t_i,2."""
     middle, width = (time[1:] + time[:-1]) / 2, np.diff(time)
     current = measured / np.sqrt(width)
-    fits = []
+    fits: list[tuple[np.floating, Floats, Floats]] = []
     for slot in range(len(middle) - _CANDIDATES, len(middle)):
         fall = max(np.log(current[slot - 1] / current[slot]), 1e-6)
         slow = np.clip((middle[slot] - middle[slot - 1]) / fall, *_TAU_RANGE)
@@ -64,10 +64,14 @@ def fit_decay(edge_s: Floats, edge_charge: Floats) -> Measurement:
         normal = design.T @ design + np.diag([1e-12, 1e-12, _DAMPING, _DAMPING])
         step = np.linalg.solve(normal, design.T @ (measured - design[:, :2] @ amplitude))
         step[2:] /= np.maximum(amplitude, 1e-3)
-        step *= 0.5 / max(0.5, np.abs(step[2:]).max())
+        longest = np.abs(step[2:]).max()
+        step *= 0.5 / max(0.5, longest)
         amplitude = amplitude + step[:2]
         tau = np.clip(tau * (2 + step[2:]) / (2 - step[2:]), *_TAU_RANGE)
-    amplitude = np.linalg.lstsq(_columns(time, tau)[0], measured)[0]
+        if longest < 0.04:
+            break
+    else:
+        amplitude = np.linalg.lstsq(_columns(time, tau)[0], measured)[0]
     if amplitude.min() <= 0:
         return Measurement(reason=codes.NO_FIT)
     tau_h = tau * edge_s[-1] / 3600

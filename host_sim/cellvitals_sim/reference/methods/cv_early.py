@@ -61,5 +61,5 @@ class Reference(ReferenceMethod):
         slope = self.settings["ocv_slope_v"]
         for _ in range(_ROUNDS):
             polarisation = np.linalg.lstsq(branches, slope * charge - curve.resistance * fall)[0]
-            slope = (curve.resistance * fall + branches @ polarisation) @ charge / (charge @ charge)
+            slope = float((curve.resistance * fall + branches @ polarisation) @ charge / (charge @ charge))
         return curve.resistance, taus_s[0] / 3600 / polarisation[0] if polarisation[0] > 0.001 else np.nan

@@ -25,6 +25,8 @@ SETTINGS = {
 }
 FEATURES = tuple(f"bin_{index + 1}" for index in range(MOST_BINS))
 
+_SHORTEST_BLOCKS = 6
+
 
 @dataclass
 class Stretch:
@@ -62,7 +64,7 @@ class Reference(ReferenceMethod):
                 resumed = phase.resumed and first == phase.first
                 start = first if resumed else first + int(np.ceil(self.settings["plug_in_s"] / BLOCK_S)) - 1
                 row = trace.closing_row(end)
-                if start < end and row is not None:
+                if start + _SHORTEST_BLOCKS < end and row is not None:
                     events += self._stretches(start, end, row)
                 first = end
         return events

@@ -60,7 +60,7 @@ class Reference(ReferenceMethod):
         trace = self.scene.trace
         rows = trace.rows
         events = []
-        ends = np.r_[trace.run_starts[1:], len(rows.tick)]
+        ends = trace.run_ends
         resting = (rows.direction[trace.run_starts] == 0) & ~rows.wake[trace.run_starts]
         for start, end in zip(trace.run_starts[resting].tolist(), ends[resting].tolist(), strict=True):
             if abs(rows.current[start - 1]) < 0.15:

@@ -8,8 +8,8 @@ from threadpoolctl import threadpool_limits
 
 from cellvitals_sim.errors import InputError
 
-from . import fang, piao, rodriguez_cea, wei, yang
 from ..tables import publish
+from . import fang, piao, rodriguez_cea, wei, yang
 
 PAPERS = {"wei": wei, "piao": piao, "yang": yang, "rodriguez-cea": rodriguez_cea, "fang": fang}
 

@@ -13,9 +13,9 @@ from cellvitals_sim.simulated import Bench, Cell, Sensor
 
 from ...api import replay
 from ...calibration import KnownCell, families, fit_profile
+from ..tables import Table, figure, mae, score
 from .data import CELLS, load, path_of, standardised
 from .synthetic import core_line, rest_log
-from ..tables import Table, figure, mae, score
 
 ALPHA, BETA_S = 1.23, 35.2
 _STEP_V = 0.0002

@@ -24,9 +24,9 @@ from ...calibration.constants import fit_constants
 from ...calibration.examples import Examples
 from ...calibration.methods.incremental import Incremental
 from ...calibration.subintervals import best_subinterval
+from ..tables import Table, figure, mae, met, score
 from .data import CELLS, LIMITS, answers, load, path_of, standardised
 from .synthetic import method_of
-from ..tables import Table, figure, mae, met, score
 
 TARGET = 0.9
 _TRAINING_SHARE = 0.7

@@ -10,8 +10,8 @@ from cellvitals import equations
 from cellvitals_sim import yardsticks
 from cellvitals_sim.samples import Floats
 
-from .data import CELLS, LIMITS, CvCharge, cv_charges
 from ..tables import Table, figure, score
+from .data import CELLS, LIMITS, CvCharge, cv_charges
 
 TARGET = 0.998
 _SAMPLES_A_CURVE = 100

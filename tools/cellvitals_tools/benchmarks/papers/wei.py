@@ -21,9 +21,9 @@ from cellvitals_sim.samples import Floats
 from ...calibration import KnownCell, families
 from ...calibration.constants import fit_constants
 from ...calibration.methods.cv_early import CvEarly
+from ..tables import Table, figure, mae, met, score
 from .data import CELLS, answers, cv_charge, load, standardised
 from .synthetic import method_of
-from ..tables import Table, figure, mae, met, score
 
 PAPER = (0.58, 1.56, 1.96)
 _PAPER_WHOLE_CV = (1.84, 2.14, 1.28)

@@ -11,9 +11,9 @@ from cellvitals_sim.samples import Floats
 from cellvitals_sim.yardsticks import DecayFit
 
 from ...calibration import families
+from ..tables import Table, figure
 from .data import CELLS, LIMITS, CvCharge, cv_charges, standardised
 from .synthetic import NO_FIT, core_decay
-from ..tables import Table, figure
 from .yang_cost import cost_table
 
 TARGET_PERCENT = 12

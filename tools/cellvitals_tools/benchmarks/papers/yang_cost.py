@@ -14,8 +14,8 @@ from cellvitals_sim import yardsticks
 from cellvitals_sim.samples import Floats, Samples
 from cellvitals_sim.yardsticks import DecayFit
 
-from .synthetic import FULL_V, NO_FIT, TABLE_I, WHOLE_CURVE, core_decay, method_of, profile_of, table_i_run
 from ..tables import Table, figure
+from .synthetic import FULL_V, NO_FIT, TABLE_I, WHOLE_CURVE, core_decay, method_of, profile_of, table_i_run
 
 _SEEDS = range(15)
 

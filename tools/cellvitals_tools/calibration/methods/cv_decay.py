@@ -7,12 +7,11 @@ from cellvitals_sim.reference.scene import SLOT_EDGES_S
 from ..examples import Examples
 from ..families import BENT, LINE
 from ..models import Candidate, Trial
-from ..recipe import Recipe
+from ..recipe import SHAPE_CAUTION, Recipe
 
 
 class CvDecay(Recipe):
     name = "cv_decay"
-    caution = 2.0
     families = LINE | BENT
 
     def settings(self) -> dict[str, float]:
@@ -21,7 +20,7 @@ class CvDecay(Recipe):
     def candidates(self, examples: Examples) -> list[Candidate]:
         # A curve that stops early gives other time constants, so how far it had tapered is an input.
         return [
-            Candidate(name, [self.feature(name), self.feature("end_share")])
+            Candidate(name, [self.feature(name), self.feature("end_share")], caution=SHAPE_CAUTION)
             for name in ("tau_fast_h", "tau_slow_h", "tau_mean_h")
         ]
 

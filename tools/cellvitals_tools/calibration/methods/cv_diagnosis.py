@@ -7,14 +7,13 @@ from cellvitals_sim.reference.methods.cv_diagnosis import samples
 
 from ..examples import Examples
 from ..models import FEWEST_EVENTS, Candidate
-from ..recipe import Recipe, UnsupportedError
+from ..recipe import SHAPE_CAUTION, Recipe, UnsupportedError
 
 _HORIZONS_S = (992, 736, 480)
 
 
 class CvDiagnosis(Recipe):
     name = "cv_diagnosis"
-    caution = 2.0
 
     def settings(self) -> dict[str, float]:
         curves = [
@@ -40,7 +39,11 @@ class CvDiagnosis(Recipe):
             return ((1 + 1 / (slope_times_a * capacity[:, None])) * stretch - decay).ravel()
 
         fitted = least_squares(
-            misfit, np.log([0.2, 0.4]), bounds=np.log([[0.02, 0.02], [20, 20]]), loss="soft_l1", f_scale=0.05
+            misfit,
+            np.log(np.array([0.2, 0.4])),
+            bounds=(np.log(0.02), np.log(20)),
+            loss="soft_l1",
+            f_scale=0.05,
         )
         a_over_b, slope_times_a = np.exp(fitted.x)
         # Equation 9 holds only a/b and a dSOC/dVoc; the top of the OCV curve separates them.
@@ -52,9 +55,11 @@ class CvDiagnosis(Recipe):
         return {"horizon_s": horizon_s, "a_over_b": a_over_b, "slope_times_a": slope_times_a}
 
     def candidates(self, examples: Examples) -> list[Candidate]:
+        modes = {
+            "Q with R from a current step": ("q_step", "r_step"),
+            "Q with R solved from the samples": ("q_times_r", "q_solved"),
+        }
         return [
-            Candidate("Q with R from a current step", [self.feature("q_step"), self.feature("r_step")]),
-            Candidate(
-                "Q with R solved from the samples", [self.feature("q_times_r"), self.feature("q_solved")]
-            ),
+            Candidate(mode, list(map(self.feature, names)), caution=SHAPE_CAUTION)
+            for mode, names in modes.items()
         ]

@@ -12,7 +12,7 @@ from ..models import FEWEST_EVENTS, Candidate
 from ..recipe import Recipe, UnsupportedError
 
 HORIZON_S = 2000
-REACHES = (6, 10, 12)
+REACHES = (6, 10, 12)  # in slices: a charge unplugged sooner still finds a model
 WIDTHS = (1, 2, 3, 4)
 
 
@@ -49,7 +49,7 @@ class CvEarly(Recipe):
     def candidates(self, examples: Examples) -> list[Candidate]:
         first = self.feature("slice_1_h")[0]
         measured = examples.where(examples.copy == 0)
-        candidates = []
+        candidates: list[Candidate] = []
         for reach in REACHES:
             # Three neighbouring slices that end by this reach, as wide as correlates best (equation 2).
             options = [

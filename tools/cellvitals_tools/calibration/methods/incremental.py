@@ -22,20 +22,20 @@ _WIDTHS_V = (0.005, 0.01, 0.02, 0.025, 0.04)
 _CALIBRATION_SKIP_S = 120.0
 _LONGEST_SKIP_S = 600.0
 _BELOW_FULL_V = 0.02
-RUN_LENGTHS = (1, 2, 4, 8, 12, 16)
-PARTS = 4
+RUN_LENGTHS = (1, 5, 8, 14)  # in bins
+PARTS = 4  # a run's bins are summed into at most this many subintervals
 MOST_MODELS = 16
 VOLTAGE_SPREAD = 0.015  # between cells and sensors, as a standard deviation
-CHARGE_SPREAD = 0.005
-COVERAGE = 0.25
+CHARGE_SPREAD = 0.005  # and between shunts
+COVERAGE = 0.35  # of the charges that cover the commonest bin
 
 
 class Incremental(Recipe):
     name = "incremental"
     families = NETWORKS | SUPPORT
-    furthest_current_ratio = 2.2
+    furthest_current_ratio = 1.35  # further out, another current cannot be told from another cell
     most_bytes = 1700
-    sigma_per_ratio = 0.15
+    sigma_per_ratio = 0.25
 
     def settings(self) -> dict[str, float]:
         full_v = self.cells[0].trace.full_v
@@ -103,7 +103,7 @@ class Incremental(Recipe):
             runs.add((start, 1))
         candidates = []
         for start, length in sorted(runs):
-            if covered[:, start : start + length].all(axis=1).mean() >= COVERAGE:
+            if covered[:, start : start + length].all(axis=1).mean() >= COVERAGE * covered.mean(axis=0).max():
                 edges = FIRST_FEATURE + start + np.linspace(0, length, min(length, PARTS) + 1).astype(int)
                 label = f"{first_v + start * width_v:.3f}–{first_v + (start + length) * width_v:.3f} V"
                 candidates.append(Candidate(label, [(a, b - a) for a, b in pairwise(edges.tolist())]))

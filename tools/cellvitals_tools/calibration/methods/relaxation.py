@@ -15,7 +15,7 @@ _PAPERS_INTERVAL_V = 0.0002
 _BANDS = 4
 _MARGIN = 0.04
 _MOST_MODELS = 8
-RESISTANCE_SPREAD = 0.03
+RESISTANCE_SPREAD = 0.03  # between cells and their wiring, as a standard deviation
 
 
 class Relaxation(Recipe):

@@ -56,6 +56,10 @@ class Monitor(PhaseTracker):
         "phase",
         "phase_ms",
         "_carry",
+        "_sum",
+        "_sum_ms",
+        "_sum_uv",
+        "_samples",
     )
 
     def __init__(self, blob: bytes, cells: int, ar: "Any") -> None:
@@ -137,11 +141,14 @@ class Monitor(PhaseTracker):
             observer.edge(direction)
 
     def close(self) -> None:
-        self.fold()
+        # A rest's block stays open, so that a log which carries on from saved state loses nothing.
+        if self.direction:
+            self.fold()
         for observer in self.observers:
             observer.close()
 
     def wake(self, gap_ms: int, current: int, voltages_uv: "Sequence[int]") -> None:
+        self.fold()
         self.close()
         rise_uv = (sum(voltages_uv) - sum(self.last_uv)) // self.cells
         if abs(rise_uv) > _STILL_UV or max(abs(current), abs(self.last_current())) >= _IDLE:

@@ -23,7 +23,7 @@ _FASTEST_MS = const(80)  # quicker samples are merged, so a block's voltage sum 
 _LONGEST_MS = const(1 << 29)
 _COUNTS_PER_C = const(16384)
 _HIGHEST_C = const(20)
-_MOST_UA = const((1 << 30) - 1)
+_MOST_UA = const(1073000000)
 _OVERSHOOT_UV = const(300000)
 _QUICK_MS = const(1500)  # up to here, counts times milliseconds is a small int
 _SPIKE_UV = const(100000)
@@ -40,6 +40,7 @@ class Tracker:
     def __init__(self, profile: "Profile", cells: int) -> None:
         self.cells = cells
         self._count_ua = count_ua = max(1, profile.rated_uah // _COUNTS_PER_C)
+        self._half_ua = count_ua // 2
         self._count_scale = div(count_ua * _COUNTS_PER_C, profile.rated_uah)
         self._highest_ua = min(profile.rated_uah, _MOST_UA // _HIGHEST_C) * _HIGHEST_C
         self._lowest_uv = profile.empty_uv // 2
@@ -73,7 +74,7 @@ class Tracker:
         except TypeError:
             usual = False
         if usual:
-            self._counts = counts = current_ua // self._count_ua
+            self._counts = counts = (current_ua + self._half_ua) // self._count_ua
             self._sum += (counts * dt_ms + 500) // 1000
             self._total_uv = self.last_uv[0] = voltage_uv
             self._sum_uv[0] += voltage_uv
@@ -111,7 +112,7 @@ class Tracker:
             total_uv = 0
         if not total_uv:
             return self._reject(lost_ms)
-        counts = current_ua // self._count_ua
+        counts = (current_ua + self._half_ua) // self._count_ua
         if type(lost_ms + total_uv + counts) is not int:
             # Floats cost an allocation, which their maker has already accepted.
             whole_uv = [int(voltage_uv) for voltage_uv in voltages_uv]

@@ -29,6 +29,9 @@ def atomic_write(path: str | Path, mode: str = "w") -> Iterator[IO[Any]]:
             yield file
         if not in_place:
             scratch.replace(target)
+    except OSError as error:
+        error.filename = error.filename or str(path)  # a full disk names no file
+        raise
     finally:
         if not in_place:
             scratch.unlink(missing_ok=True)

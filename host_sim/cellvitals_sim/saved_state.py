@@ -22,6 +22,7 @@ class _Place(BaseModel, extra="forbid", allow_inf_nan=False):
     origin_s: float
     last_tick_s: float
     last_tick_ua: int
+    largest_a: float
     since_tick: list[int]
 
 

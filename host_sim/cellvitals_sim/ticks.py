@@ -22,7 +22,10 @@ _SLOWEST_HELD_S = 1800.0
 _HELD_V = 0.005
 _STEP_V = 0.3
 _STEP_SHARE = 0.3
+_NOISE_SHARE = 0.005
 _SLACK_S = 1e-6
+
+Flags = NDArray[np.bool_]
 
 
 class Ticks(NamedTuple):
@@ -52,6 +55,7 @@ class Resampler:
     origin_s: float = 0.0  # the first row after the latest gap: ticks fall on whole seconds from it
     last_tick_s: float = 0.0
     last_tick_ua: int = 0
+    largest_a: float = 0.0  # that two rows running have reached
     since_tick: list[int] = field(default_factory=list)
 
     def resample(self, chunks: Iterable[Samples]) -> Iterator[Ticks]:
@@ -73,6 +77,12 @@ class Resampler:
         time = rows.time_s
         interval = np.diff(time)
         held = np.abs(np.diff(rows.voltage_v, axis=0)).max(axis=1) <= _HELD_V
+        size_a = np.abs(rows.current_a)
+        largest_a = np.maximum.accumulate(np.maximum(np.minimum(size_a[1:], size_a[:-1]), self.largest_a))
+        self.largest_a = float(largest_a[-1])
+        # A step is large beside the current itself, and beside the noise around zero.
+        least_step_a = np.maximum(_STEP_SHARE * np.maximum(size_a[1:], size_a[:-1]), _NOISE_SHARE * largest_a)
+        stepped = np.abs(np.diff(rows.current_a)) > least_step_a
         gap = self._gaps(interval, held, rows.current_a)
 
         starts = np.maximum.accumulate(np.where(gap, np.arange(1, len(time)), 0))
@@ -89,7 +99,7 @@ class Resampler:
             tick = np.arange(first, min(first + _TICKS_A_CHUNK, ends[-1]))
             left = np.searchsorted(ends, tick, side="right")
             tick_s = origin[left] + last_index[left] - (ends[left] - 1 - tick)
-            ticks = self._interpolate(rows, left, tick_s, gap[left], held[left])
+            ticks = self._interpolate(rows, left, tick_s, gap[left], held[left], stepped[left])
             at_ticks = totals[left + 1]
             at_ticks[:, 1:] -= (
                 values[left + 1] * (time_ms[left + 1] - np.rint(tick_s * 1000).astype(np.int64))[:, None]
@@ -102,7 +112,7 @@ class Resampler:
         self.last_row = select(chunk, slice(-1, None))
         self.origin_s = float(origin[-1])
 
-    def _gaps(self, interval: Floats, held: NDArray[np.bool_], current_a: Floats) -> NDArray[np.bool_]:
+    def _gaps(self, interval: Floats, held: Flags, current_a: Floats) -> Flags:
         # Repeated timestamps say nothing about the logging rate.
         known = np.r_[self.last_intervals_s, interval[interval > 0]]
         at: Ints = np.cumsum(interval > 0) - (interval > 0)
@@ -115,7 +125,7 @@ class Resampler:
         longest[tapering] = np.minimum(_TAPER_SLOWDOWN * before, _SLOWEST_HELD_S)[tapering]
         return interval > np.maximum(GAP_MS / 1000 + 1, longest)
 
-    def _average_pulses(self, ticks: Ticks, totals: Ints, current_ua: Ints, fast: NDArray[np.bool_]) -> None:
+    def _average_pulses(self, ticks: Ticks, totals: Ints, current_ua: Ints, fast: Flags) -> None:
         """Where rows come faster than ticks and the current swings between two ticks, use their means.
 
         `totals` are running totals at each tick: of the current's swing, then of current and voltages
@@ -128,7 +138,7 @@ class Resampler:
         ticks.voltage_uv[pulsed] = np.column_stack(sums[1:])[pulsed] // 1000
 
     def _interpolate(
-        self, rows: Samples, left: Ints, tick_s: Floats, gap: NDArray[np.bool_], held: NDArray[np.bool_]
+        self, rows: Samples, left: Ints, tick_s: Floats, gap: Flags, held: Flags, stepped: Flags
     ) -> Ticks:
         right = left + 1
         interval = np.maximum(rows.time_s[right] - rows.time_s[left], _SLACK_S)
@@ -136,7 +146,6 @@ class Resampler:
         before, after = rows.current_a[left], rows.current_a[right]
         rise_v = rows.voltage_v[right] - rows.voltage_v[left]
         decaying = held & (before * after > 0) & (interval > GAP_MS / 1000)
-        stepped = np.abs(after - before) > _STEP_SHARE * np.maximum(np.abs(before), np.abs(after))
         share[gap | (stepped & ~decaying) | (np.abs(rise_v).max(axis=1) > _STEP_V)] = 1
         current = before + share * (after - before)
         current[decaying] = before[decaying] * (after[decaying] / before[decaying]) ** share[decaying]

@@ -40,6 +40,13 @@ def test_a_ramp_is_met_at_every_whole_second(period_s):
     assert ticks.current_ua == pytest.approx(1000000 + 100 * seconds, abs=1)
 
 
+def test_noise_around_zero_is_no_step_so_a_relaxation_stays_smooth():
+    current_a = np.r_[-2, -2, -2, np.tile([0.002, -0.002], 5)]
+    time_s = 10.0 * np.arange(len(current_a))
+    ticks = ticks_of(samples_of(time_s, current_a, 3.5 + 0.001 * time_s))
+    assert set(np.diff(ticks.voltage_uv[31:, 0])) == {1000}
+
+
 def test_a_current_step_is_not_smeared_into_a_ramp():
     ticks = ticks_of(samples_of([0, 30, 60, 90], [0, 0, -2, -2], [3.9, 3.9, 3.75, 3.74]))
     assert set(ticks.current_ua.tolist()) == {0, -2000000}

@@ -4,7 +4,7 @@ Each late slot is tried as t_i,2. Its decay gives the slow time constant (equati
 left gives the fast one at 36.8 % (equation 6). Amplitudes come from linear least squares, which
 takes the place of Step 2's sign test, as noise defeats that. The candidate with the lowest error
 is refined by at most four Gauss-Newton steps. Declines a short curve, or one that no
-candidate fits with two positive amplitudes.
+candidate fits with two positive amplitudes, or on which the steps do not settle.
 
 Time is measured in curve lengths and charge in curve totals. Each slot is weighted by the root
 of its length, so that the fit is that of the whole curve at full resolution.
@@ -32,6 +32,7 @@ _SLOW = const(1)
 _ONE_OVER_E = const(385750)
 _LONGEST_STEP = const(_ONE // 2)  # in the logarithm of a time constant
 _CONVERGED = const(_ONE // 25)  # the step after one this small would be under a thousandth
+_WANDERING = const(_ONE // 4)
 _SHORTEST_TAU = const(_ONE // 200)
 _LONGEST_TAU = const(8 * _ONE)
 _DAMPING = const(16)
@@ -185,7 +186,10 @@ class CvDecay(CvMethod):
                 while next(squares.solver):
                     yield True
                 yield True
-                if self._take_step(ar, squares.solution) < _CONVERGED:
+                moved = self._take_step(ar, squares.solution)
+                if step == _STEPS - 1 and moved > _WANDERING:
+                    reading.reason = _NO_FIT  # the features are still given, for what they are worth
+                if moved < _CONVERGED:
                     break
             if best and min(amplitude) > 0:
                 self._report(ar, hours(length_ms), total)

@@ -48,11 +48,13 @@ class CvEarly(CvMethod):
         monitor = self.monitor
         if curve.open and monitor.began:
             self._slices = 0
-        elif self.armed and curve.open:
+        if curve.open and (self.armed or monitor.began):
+            charge = curve.charge if monitor.began else monitor.charge
+            elapsed_ms = curve.time_ms if monitor.began else monitor.elapsed_ms
             while self._slices < _SLICES and curve.charge >= (self._slices + 1) * self._slice:
                 self._slices += 1
-                past = min(div(curve.charge - self._slices * self._slice, monitor.charge), _ONE)
-                self._passed_ms[self._slices] = curve.time_ms - mul(monitor.elapsed_ms, max(0, past))
+                past = min(div(curve.charge - self._slices * self._slice, charge), _ONE)
+                self._passed_ms[self._slices] = curve.time_ms - mul(elapsed_ms, max(0, past))
         CvMethod.block(self)
 
     def solve(self) -> "Iterator[bool]":

@@ -65,7 +65,7 @@ class Phase:
 def screen(ticks: Ticks, rated_ah: float, full_v: float, empty_v: float) -> Rows:
     rated_ua = rated_ah * 1e6
     volts = ticks.voltage_uv / 1e6
-    usable = (np.abs(ticks.current_ua) < 20 * rated_ua) & (np.abs(ticks.current_ua) < 2**30 - 20)
+    usable = (np.abs(ticks.current_ua) < 20 * rated_ua) & (np.abs(ticks.current_ua) < 1073e6)
     kept = np.flatnonzero(usable & ((volts > empty_v / 2) & (volts < full_v + 0.3)).all(axis=1))
     clock_ms = np.cumsum(ticks.dt_ms)
     jumped = np.abs(np.diff(ticks.voltage_uv[kept].sum(axis=1))) > 75_000 + 25_000 * volts.shape[1]

@@ -24,6 +24,7 @@ LEVER = 1.25  # the fusion's offset for a method, over that of its best model
 _SKILL = 0.85  # of the error of a constant guess
 _WIDE_TEMPERATURE = 0.12  # in hundreds of °C
 _WIDE_CURRENT_RATIO = 1.3
+_CORRECTION_CAUTION = 1.5
 
 
 class UnsupportedError(Exception):
@@ -141,7 +142,9 @@ class Recipe:
             inputs += [(0, 1)] * bool(hot - cold > _WIDE_TEMPERATURE) + [(1, 1)] * bool(
                 fast > _WIDE_CURRENT_RATIO * slow
             )
-        return replace(candidate, inputs=inputs)
+        # A correction learnt from few cells is partly those cells' own offsets.
+        caution = candidate.caution * (_CORRECTION_CAUTION if inputs != candidate.inputs else 1)
+        return replace(candidate, inputs=inputs, caution=caution)
 
     def _conditions(self, examples: Examples) -> Conditions:
         slow, fast = np.percentile(examples.features[:, 1], [3, 97])

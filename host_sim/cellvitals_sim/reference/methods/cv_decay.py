@@ -31,7 +31,7 @@ def _sweep(time: Floats, measured: Floats) -> tuple[Floats, Floats] | None:
     """The time constants and amplitudes of the best t_i,2."""
     middle, width = (time[1:] + time[:-1]) / 2, np.diff(time)
     current = measured / np.sqrt(width)
-    fits: list[tuple[np.floating, Floats, Floats]] = []
+    fits: list[tuple[float, np.ndarray, np.ndarray]] = []
     for slot in range(len(middle) - _CANDIDATES, len(middle)):
         fall = max(np.log(current[slot - 1] / current[slot]), 1e-6)
         slow = np.clip((middle[slot] - middle[slot - 1]) / fall, *_TAU_RANGE)
@@ -46,7 +46,7 @@ def _sweep(time: Floats, measured: Floats) -> tuple[Floats, Floats] | None:
         columns = _columns(time, tau)[0]
         amplitude = np.linalg.lstsq(columns, measured)[0]
         if amplitude.min() > 0:
-            fits.append((np.sum((measured - columns @ amplitude) ** 2), tau, amplitude))
+            fits.append((float(np.sum((measured - columns @ amplitude) ** 2)), tau, amplitude))
     return min(fits, key=lambda fit: fit[0])[1:] if fits else None
 
 
@@ -77,7 +77,10 @@ def fit_decay(edge_s: Floats, edge_charge: Floats) -> Measurement:
     tau_h = tau * edge_s[-1] / 3600
     current = amplitude * total / tau_h
     end_share = 1 - 1 / amplitude.sum()
-    return Measurement(np.r_[tau_h, current @ tau_h / current.sum(), current, end_share])
+    return Measurement(
+        np.r_[tau_h, current @ tau_h / current.sum(), current, end_share],
+        codes.NO_FIT if longest > 0.25 else 0,
+    )
 
 
 class Reference(ReferenceMethod):

@@ -34,17 +34,16 @@ _PRIOR_TAIL = const(32)  # the further a cell reads from its type, the less the 
 _FLOOR = const(_ONE // 400)  # half a point, squared: the shunt's gain never averages out
 _DISCORD = const(5)
 _MOST_GAIN_ERROR = const(_ONE * 7 // 4)
-_FAR = const(_ONE // 2)  # from both the figure and the last count
+_FAR = const(_ONE // 2)
 _SAME_EVENT = const(_ONE // 10)  # cycles
 # A cell's row of `state`: these, then the means, then the covariance.
 _EXPOSURE = const(0)  # in sixteens of cycles
 _RUN = const(1)  # the running mean of the readings' surprise
 _BIAS = const(2)  # what readings may have added that no offset stands for
 _REPEATS = const(3)  # readings of this same event; 0 before the first of all
-_DOUBTED = const(4)  # the miss of a count that was held back
+_LAST_COUNT = const(4)
 _SINCE_COUNT = const(5)  # the exposure since a count, plus one step; 0 before the first
-_LAST_COUNT = const(6)
-_MEANS = const(7)
+_MEANS = const(6)
 # The entries of a reading's `result`.
 _CAPACITY = const(0)
 _SIGMA = const(1)
@@ -178,7 +177,7 @@ class Fusion:
         return noise + max(0, miss * 4 // 25 - expected)  # an outlier counts as if it were at the limit
 
     def _weigh_count(self, row: int, miss: float, expected: float) -> float:
-        """Return the count's noise, or 0 to hold back one far off until a second agrees with it."""
+        """Return the count's noise, or 0 for an outlier, which only loosens the figure for the next."""
         mul = self._monitor.ar.mul
         state = self.state
         noise = self._monitor.reading.result[_SIGMA] * _UNITS
@@ -187,14 +186,15 @@ class Fusion:
         expected += bias + noise
         square = mul(miss, miss)
         counted = miss + state[row + _MEANS]
-        far = min(abs(miss), abs(counted - (state[row + _LAST_COUNT] or counted))) > _FAR
-        if far and square // 16 > expected and mul(miss, state[row + _DOUBTED]) <= 0:
-            state[row + _DOUBTED] = miss
+        change = abs(counted - (state[row + _LAST_COUNT] or counted))
+        # Far from the figure and the last count, with no reading having led the way.
+        if min(abs(miss), change) > _FAR and change < abs(miss) + _FAR // 2 and square // 16 > expected:
+            state[row + _MEANS + self._size] += square // 9
             return 0
         state[row + _MEANS + self._size] += bias + max(0, square // 4 - expected)
         state[row + _SINCE_COUNT] = 1
         state[row + _LAST_COUNT] = counted
-        state[row + _DOUBTED] = state[row + _BIAS] = 0
+        state[row + _BIAS] = 0
         return noise
 
     def _solve(self) -> "Iterator[bool]":

@@ -46,6 +46,7 @@ class Method(Observer):
     """
 
     source = ""
+    doubt = 0  # to add to the models' sigma for this event
     per_cell = True  # otherwise it reads only the current, which a series pack shares
 
     def __init__(self, monitor: "Monitor") -> None:

@@ -106,7 +106,8 @@ class Models:
             return _TEMPERATURE
         if ratio > furthest:
             return _CURRENT
-        self._widening = beyond_mc * (_POINT // 1000) + ar.mul(ratio - _ONE, words.read())  # a point a degree
+        self._widening = method.doubt + beyond_mc * (_POINT // 1000)  # a point a degree
+        self._widening += ar.mul(ratio - _ONE, words.read())
         return 0
 
     def _evaluate(self, ar: "Any", reading: "Any") -> "Iterator[bool]":

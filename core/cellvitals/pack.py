@@ -35,9 +35,12 @@ class Pack(Gauge):
         """As `Gauge.update`. Bit n of `balancing` is set while cell n is being bled."""
         monitor = self.monitor
         monitor.temperature_mc = temperature_mc
-        if voltages_uv is None or len(voltages_uv) != monitor.cells:
-            voltages_uv = ()
-        if monitor.feed(dt_ms, current_ua, voltages_uv, int(balancing or 0) & _ALL_CELLS) and monitor.pending:
+        try:
+            balancing = int(balancing or 0) & _ALL_CELLS
+            whole = len(voltages_uv) == monitor.cells
+        except (TypeError, ValueError, OverflowError):
+            whole = False
+        if monitor.feed(dt_ms, current_ua, voltages_uv if whole else (), balancing) and monitor.pending:
             next(monitor.worker)
 
     def _name_the_weakest(self) -> None:

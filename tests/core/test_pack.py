@@ -117,3 +117,12 @@ def test_one_stuck_cell_voltage_gives_that_cell_no_estimate(fitted):
     rows[:, 5] = rows[0, 5]
     feed(rig.gauge, rows).finish()
     assert rig.gauge.cells[1].capacity_mah is None
+
+
+@pytest.mark.parametrize(
+    ("voltages_uv", "balancing"), [(3700000, 0), (None, 0), ([3700000] * 2, float("nan"))]
+)
+def test_a_malformed_pack_sample_is_counted_and_survived(datasheet, voltages_uv, balancing):
+    pack = Pack(datasheet.to_bytes(), 2)
+    pack.update(1000, 0, voltages_uv, 25000, balancing)
+    assert pack.bad_samples == 1

@@ -1,4 +1,4 @@
-"""A quick subset of the accuracy benchmark, to catch a regression. Each limit is today's figure and a margin."""
+"""A quick subset of the accuracy benchmark. Each limit is the measured figure, with a margin."""
 
 import numpy as np
 import pytest

@@ -5,12 +5,15 @@ import random
 import pytest
 
 from cellvitals import fixed
+from cellvitals.pack import Pack
 from cellvitals_sim import catalogue
 from cellvitals_sim.profile import save_profile
 from cellvitals_sim.runtimes import run_unix
+from cellvitals_sim.simulated import Bench, Cell
 from cellvitals_tools.board import ARCHITECTURES
 from cellvitals_tools.board.bundle import build
 from cellvitals_tools.cli import main
+from gauging import rows_of
 from mpy_port.board_profiles import all_methods, datasheet
 
 
@@ -77,6 +80,7 @@ def test_viper_kernels_give_the_results_of_the_source(tmp_path):
     script = f"""
 from array import array
 from cellvitals import fixed
+from cellvitals.pack import Pack
 pairs = {pairs}
 results = [[fixed.mul(a, b), fixed.div(a, b), fixed.ln(a), fixed.exp(a), fixed.sqrt(a)] for a, b in pairs]
 for start in range(0, len(pairs) - 24, 24):
@@ -105,3 +109,31 @@ def test_a_source_file_that_would_hide_the_build_is_reported_and_kept(run_build,
     assert run_build(datasheet()) == 2
     assert str(source) in capsys.readouterr().err
     assert source.read_text() == "edited"
+
+
+def test_the_built_core_keeps_its_public_names_and_gives_the_sources_figures(fitted, tmp_path):
+    bench = Bench([Cell(), Cell()], period_s=4.0)
+    bench.rest(60)
+    bench.discharge(1.0, to_soc=0.2)
+    bench.rest(120)
+    bench.charge(0.7)
+    names = [name for name in dir(Pack) if isinstance(getattr(Pack, name), property)]
+    script = f"""
+from cellvitals import ProfileError, codes
+from cellvitals.pack import Pack
+from cellvitals.state import StateCodec, StateError
+pack = Pack(profile_bytes={fitted.to_bytes()!r}, cells=2)
+for dt_ms, current_ua, temperature_mc, balancing, *voltages_uv in {rows_of(bench.samples()).tolist()}:
+    pack.update(dt_ms, current_ua, voltages_uv, temperature_mc=temperature_mc, balancing=balancing)
+pack.finish()
+pack.cells[1].enter_capacity(capacity_uah=1900000, sigma_uah=20000)
+pack.solve()
+codec = StateCodec(pack)
+codec.encode(sequence=3)
+results = [[getattr(pack, name) for name in {names}], list(codec.record)]
+"""
+    build(fitted, tmp_path)
+    desktop = {}
+    exec(script, desktop)
+    assert None not in desktop["results"][0]
+    assert ast.literal_eval(*run_unix(script + "print(results)", tmp_path)) == desktop["results"]

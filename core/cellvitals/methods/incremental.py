@@ -22,6 +22,7 @@ _ONE = const(1 << 20)
 _CC = const(1)
 _RESUMED_MS = const(8000)  # after a gap the current was already flowing, for all that is known
 _SHORTEST_MS = const(48000)  # anything briefer is a pulse, and all transient
+_TRANSIENT_DOUBT = const(_ONE // 100)  # diffusion is still building up after the wait
 _BIN_SHIFT = const(3)  # a bin is 16 bits of eight steps each: up to half the rated capacity
 _FULLEST_BIN = const(65535)
 _EDGES_A_BLOCK = const(4)
@@ -46,7 +47,7 @@ class Incremental(Method):
         self._edge = array("i", monitor.last_uv)  # the next one to be crossed
         self._before_uv = array("i", self._edge)
         self._charge = array("i", self._edge)  # since the last edge, or -1 before the first
-        self._wait_ms = self._steady = 0
+        self._wait_ms = self._steady = self.doubt = self._next_doubt = 0
         self._recording = False
         super().__init__(monitor)
 
@@ -60,6 +61,7 @@ class Incremental(Method):
         if not self._steady:
             self._steady = max(1, current)
             self._wait_ms = _RESUMED_MS if monitor.resumed else self._plug_in_ms
+            self._next_doubt = 0 if monitor.resumed else _TRANSIENT_DOUBT
         shift_uv = mul(current - self._usual_current, self._shift_uv)
         self.temperature_mc = self.temperature_mc if self.pending else monitor.temperature()
         self._wait_ms -= monitor.span_ms if self._wait_ms > -_SHORTEST_MS else 0
@@ -71,6 +73,7 @@ class Incremental(Method):
             return
         self._recording = True
         self.current = current
+        self.doubt = self._next_doubt
         for index in range(len(self.bins)):
             self.bins[index] = 0
         for cell in range(monitor.cells):

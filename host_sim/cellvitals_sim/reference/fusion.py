@@ -35,7 +35,7 @@ class Filter:
         )
         self.state = np.zeros(2 + len(groups))
         self.covariance = np.zeros((len(self.state),) * 2)
-        self._exposure = self._run = self._bias = self._doubted = 0.0
+        self._exposure = self._run = self._bias = 0.0
         self._repeats = 0
         self._last_count = 0.0
 
@@ -91,16 +91,16 @@ class Filter:
             self.state[2 + slot] = np.clip(self.state[2 + slot], -MOST_GAIN_ERROR, MOST_GAIN_ERROR)
 
     def count(self, exposure: float, answer: Answer) -> bool:
-        """Whether the count was believed. One far off is held back until a second agrees with it."""
+        """Whether the count was believed. An outlier only loosens the figure for the next."""
         self._advance(exposure)
         miss, noise = answer.capacity / UNIT - self.state[0], (answer.sigma / UNIT) ** 2
         expected = self.covariance[0, 0] + self._bias**2 + noise
         change = abs(answer.capacity / UNIT - self._last_count) if self._last_count else 0
-        if min(abs(miss), change) > FAR and miss**2 > 16 * expected and miss * self._doubted <= 0:
-            self._doubted = miss
+        if min(abs(miss), change) > FAR and change < abs(miss) + FAR / 2 and miss**2 > 16 * expected:
+            self.covariance[0, 0] += miss**2 / 9
             return False
         self.covariance[0, 0] += self._bias**2 + max(0, miss**2 / 4 - expected)
-        self._last_count, self._doubted, self._bias = answer.capacity / UNIT, 0, 0
+        self._last_count, self._bias = answer.capacity / UNIT, 0
         self._correct(np.eye(len(self.state))[0], miss, noise)
         return True
 

@@ -31,7 +31,9 @@ class ReferenceMethod:
 
     def answer(self, event: Event, measurement: Measurement, capacity: float | None) -> Answer | int:
         """The estimate, or the reason for declining."""
-        found = answer(self.method, with_conditions(event, measurement.features), measurement.key)
+        found = answer(
+            self.method, with_conditions(event, measurement.features), measurement.key, event.doubt
+        )
         trace = self.scene.trace
         if (
             isinstance(found, Answer)

@@ -55,11 +55,12 @@ def widening(conditions: Conditions, temperature_c: float, current: float) -> fl
     return float(0.01 * beyond + (ratio - 1) * conditions.sigma_per_ratio)
 
 
-def answer(method: Method, features: Floats, key: float) -> Answer | int:
+def answer(method: Method, features: Floats, key: float, doubt: float = 0.0) -> Answer | int:
     """All models that suit the event, weighted by the inverse fourth power of their sigma."""
     widen = widening(method.conditions, features[0] * 100, features[1])
     if isinstance(widen, int):
         return widen
+    widen += doubt
     reason = codes.NO_MODEL
     answers = []
     for model in method.models:

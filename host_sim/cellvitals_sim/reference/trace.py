@@ -21,6 +21,7 @@ class Event:
     current: float
     temperature_c: float
     data: Any = None
+    doubt: float = 0.0  # to add to the models' sigma
 
 
 @dataclass

@@ -74,6 +74,16 @@ def _held_out(family: Family, inputs: Floats, truth: Floats, groups: Ints) -> tu
     return predicted, guessed
 
 
+def _confounded(conditions: Floats, cell_rank: Ints) -> bool:
+    """Whether some cells alone had a temperature or current, so that leaving them out tests nothing else."""
+    folds = cell_rank % _FOLDS
+    for fold in np.unique(folds):
+        usual, others = np.median(conditions[folds == fold], axis=0), conditions[folds != fold]
+        if np.any((usual < others.min(axis=0) - 0.5) | (usual > others.max(axis=0) + 0.5)):
+            return True
+    return False
+
+
 def try_out(examples: Examples, candidate: Candidate, family_name: str, family: Family) -> Trial | None:
     """None if too few events have the candidate's inputs."""
     low, high = candidate.key
@@ -92,7 +102,7 @@ def try_out(examples: Examples, candidate: Candidate, family_name: str, family: 
     measured = examples.copy == 0
     scatter = 0.0
     unseen = predicted
-    if len(cells) > 1:
+    if len(cells) > 1 and not _confounded(inputs[:, [first < 2 for first, _ in candidate.inputs]], cell_rank):
         unseen, guessed = _held_out(family, inputs, truth, cell_rank)
         # Each fold lacks a cell that the final model has, so the folds overstate how far it moves.
         scatter = SCATTER * float(np.sqrt(np.mean((unseen - predicted)[measured] ** 2)))

@@ -26,6 +26,7 @@ SETTINGS = {
 FEATURES = tuple(f"bin_{index + 1}" for index in range(MOST_BINS))
 
 _SHORTEST_BLOCKS = 6
+_TRANSIENT_DOUBT = 0.01
 
 
 @dataclass
@@ -65,11 +66,11 @@ class Reference(ReferenceMethod):
                 start = first if resumed else first + int(np.ceil(self.settings["plug_in_s"] / BLOCK_S)) - 1
                 row = trace.closing_row(end)
                 if start + _SHORTEST_BLOCKS < end and row is not None:
-                    events += self._stretches(start, end, row)
+                    events += self._stretches(start, end, row, 0 if resumed else _TRANSIENT_DOUBT)
                 first = end
         return events
 
-    def _stretches(self, start: int, end: int, row: int) -> list[Event]:
+    def _stretches(self, start: int, end: int, row: int, doubt: float) -> list[Event]:
         trace = self.scene.trace
         shift_v = (trace.current[start:end] - self.settings["usual_current_c"]) * self.settings[
             "shift_v_per_c"
@@ -83,7 +84,7 @@ class Reference(ReferenceMethod):
                 (trace.voltage_v[start:end, cell] - shift_v)[usable], trace.charge[start:end][usable]
             )
             if np.isfinite(stretch.charge_at(self.edges_v)).any():
-                events.append(Event(row, cell, trace.current[start], temperature_c, stretch))
+                events.append(Event(row, cell, trace.current[start], temperature_c, stretch, doubt))
         return events
 
     def measure(self, event: Event, capacity: float | None) -> Measurement:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 _ONE = const(1 << 20)
 _NONE = const(1 << 28)
 _SMALLEST_STEP = const(_ONE // 5)
+_NEARLY_EMPTY = const(_ONE * 15 // 100)  # resistance climbs steeply below this
 _HIGHEST = const(2 * _ONE)  # volts per C
 _NEAR_FULL_UV = const(30000)
 _FRESH_CHARGES = const(3)
@@ -60,7 +61,7 @@ class Resistance(Observer):
         for cell in range(monitor.cells):
             voltage_uv = monitor.mean_uv[cell]
             held = monitor.direction > 0 and voltage_uv >= monitor.full_uv - _NEAR_FULL_UV
-            if held or monitor.balancing >> cell & 1 or monitor.counted.nearly_empty(cell):
+            if held or monitor.balancing >> cell & 1 or monitor.counted.below(cell, _NEARLY_EMPTY):
                 continue
             measured = div(div(voltage_uv - self._before_uv[cell], 1000000), step)
             if 0 < measured < _HIGHEST:

@@ -12,6 +12,7 @@ from cellvitals_tools.calibration import families
 
 FAMILIES = families.LINE | families.BENT | families.PROCESS | families.SUPPORT | families.NETWORKS
 TENTH_OF_A_POINT = 0.001
+PLUG_IN_DOUBT = 0.01  # what `incremental` adds after a plug-in
 SIGMA = 0.02
 # The inputs reach the core as the charges of `incremental`'s bins.
 BINS = {
@@ -92,4 +93,4 @@ def test_the_cores_sigma_grows_by_the_gaussian_processs_own_deviation(engine, co
     # The library is given magnified targets, and the means show by how much.
     deviation *= np.polyfit(mean, fit.predict(seen) - seen @ fit.weights, 1)[0]
     assert np.ptp(deviation) > 5 * TENTH_OF_A_POINT
-    assert sigma - SIGMA == approx(deviation, abs=TENTH_OF_A_POINT)
+    assert sigma - SIGMA - PLUG_IN_DOUBT == approx(deviation, abs=TENTH_OF_A_POINT)

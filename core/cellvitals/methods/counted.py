@@ -33,7 +33,6 @@ _NEAR_FULL_UV = const(30000)
 _PAST_EMPTY_UV = const(15000)  # a discharge that holds the empty voltage is still being counted
 _NEAR_EMPTY_UV = const(50000)  # the last sample comes a moment before the cut-off
 _NEAR_MARK = const(_ONE // 10)
-_NEARLY_EMPTY = const(15 * _POINT)  # resistance climbs steeply below this
 _RESTED_MS = const(1800000)
 _IDLE = const(_ONE // 10)
 _STILL_UV = const(15000)
@@ -76,9 +75,10 @@ class Counted(Method):
         moved = div(marks.since(cell, _LATEST), self.monitor.fusion.capacity(cell) or _ONE)
         return max(0, min(_ONE, level + moved))
 
-    def nearly_empty(self, cell: int) -> bool:
+    def below(self, cell: int, charge: int) -> bool:
+        """Whether the cell is known to hold less than this, in rated capacities."""
         level = self.marks.level(cell, _LATEST)
-        return level >= 0 and level + self.marks.since(cell, _LATEST) < _NEARLY_EMPTY
+        return level >= 0 and level + self.marks.since(cell, _LATEST) < charge
 
     def open_circuit_uv(self, cell: int) -> int:
         """The voltage of a recent long rest, moved along the table by the charge since; or 0."""

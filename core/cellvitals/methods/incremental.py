@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 _ONE = const(1 << 20)
 _CC = const(1)
 _RESUMED_MS = const(8000)  # after a gap the current was already flowing, for all that is known
+_FROM_EMPTY_MS = const(120000)
+_EMPTY = const(_ONE // 25)
 _SHORTEST_MS = const(48000)  # anything briefer is a pulse, and all transient
 _TRANSIENT_DOUBT = const(_ONE // 100)  # diffusion is still building up after the wait
 _BIN_SHIFT = const(3)  # a bin is 16 bits of eight steps each: up to half the rated capacity
@@ -60,8 +62,12 @@ class Incremental(Method):
             return
         if not self._steady:
             self._steady = max(1, current)
-            self._wait_ms = _RESUMED_MS if monitor.resumed else self._plug_in_ms
-            self._next_doubt = 0 if monitor.resumed else _TRANSIENT_DOUBT
+            self._wait_ms = _RESUMED_MS if monitor.resumed else _FROM_EMPTY_MS
+            self._next_doubt = 0
+            # A charge from empty has the very transient that calibration saw.
+            if not monitor.resumed and not monitor.counted.below(0, _EMPTY):
+                self._wait_ms = self._plug_in_ms
+                self._next_doubt = _TRANSIENT_DOUBT
         shift_uv = mul(current - self._usual_current, self._shift_uv)
         self.temperature_mc = self.temperature_mc if self.pending else monitor.temperature()
         self._wait_ms -= monitor.span_ms if self._wait_ms > -_SHORTEST_MS else 0

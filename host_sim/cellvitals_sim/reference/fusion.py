@@ -39,18 +39,23 @@ class Filter:
         self._repeats = 0
         self._last_count = 0.0
 
-    def figure(self) -> Answer | None:
+    def figure(self, exposure: float) -> Answer | None:
         """Capacity and sigma, with what is known of the cell type applied."""
         if not self._repeats:
             return None
-        variance = self.covariance[0, 0] + self._bias**2
+        wear = self._wear(exposure)
+        variance = self.covariance[0, 0] + self._bias**2 + wear * (WANDER + wear * self.covariance[1, 1])
         off = self._constants.prior_capacity / UNIT - self.state[0]
         share = variance / (variance + (self._constants.prior_sigma / UNIT) ** 2 + PRIOR_TAIL * off**2)
         variance *= 1 - share
         return Answer((self.state[0] + share * off) * UNIT, np.sqrt(variance * UNIT**2 + FLOOR**2))
 
+    def _wear(self, exposure: float) -> float:
+        return min((exposure - self._exposure) * self._constants.fade_per_cycle / UNIT, MOST_WEAR)
+
     def _advance(self, exposure: float) -> None:
-        cycles, self._exposure = exposure - self._exposure, exposure
+        cycles, wear = exposure - self._exposure, self._wear(exposure)
+        self._exposure = exposure
         if not self._repeats:
             self._repeats = 1
             self.state[0] = self._constants.prior_capacity / UNIT
@@ -58,7 +63,6 @@ class Filter:
             self.covariance[2:, 2:] = self._correlation
             return
         self._repeats = 1 if cycles > 0.1 else min(self._repeats + 1, 16)
-        wear = min(cycles * self._constants.fade_per_cycle / UNIT, MOST_WEAR)
         keep = 1 / (1 + wear / OFFSET_MEMORY)
         move = np.diag([1, 1 / (1 + wear / TREND_MEMORY)] + [keep] * len(self._correlation))
         move[0, 1] = wear

@@ -33,10 +33,12 @@ def run(scene: Scene, profile: Profile) -> Iterator[Reading]:
         return Reading(time_s, source, event.cell, outcome, features=features)
 
     def fused(event: Event, cell: int) -> Reading:
-        return report(Event(event.row, cell, 0, 0), FUSED, filters[cell].figure() or 0, {})
+        return report(
+            Event(event.row, cell, 0, 0), FUSED, filters[cell].figure(trace.exposure[event.row]) or 0, {}
+        )
 
-    def capacity(cell: int) -> float | None:
-        figure = filters[cell].figure()
+    def capacity(event: Event) -> float | None:
+        figure = filters[event.cell or 0].figure(trace.exposure[event.row])
         return figure.capacity if figure else None
 
     # A count follows the other methods, so that it teaches them their offsets on the same charge.
@@ -51,14 +53,14 @@ def run(scene: Scene, profile: Profile) -> Iterator[Reading]:
             if isinstance(outcome, Answer):
                 if filters[cell].count(exposure, outcome):
                     for method in methods:
-                        method.learn(event.row, cell, capacity(cell))
+                        method.learn(event.row, cell, capacity(event))
                 yield fused(event, cell)
             continue
         if event.cell is None and scene.is_uneven(event):
             yield report(event, modules[slot].SOURCE, codes.UNEVEN_PACK, {})
             continue
-        measurement = methods[slot].measure(event, capacity(cell))
-        outcome = measurement.reason or methods[slot].answer(event, measurement, capacity(cell))
+        measurement = methods[slot].measure(event, capacity(event))
+        outcome = measurement.reason or methods[slot].answer(event, measurement, capacity(event))
         values = zip(
             CONDITION_FEATURES + modules[slot].FEATURES,
             with_conditions(event, measurement.features),

@@ -22,6 +22,7 @@ _OPTIONAL = {f"{_PACKAGE}/{name}.py" for name in ("pack", "state")}
 _PUBLIC_CLASSES = ("Gauge", "Health", "Pack", "StateCodec")
 _PUBLIC_NAMES = {*_PUBLIC_CLASSES, "ProfileError", "StateError", "sequence_of", "self"}
 _NAME_LISTS = ("saved", "_LIFETIME")  # tuples of attribute names
+_EXPORT = "METHOD = "
 _MOST_ARGUMENTS = 8
 # Every MicroPython holds these strings in flash, so as attribute names they cost no RAM at all.
 _NAMES_IN_ROM = """
@@ -126,16 +127,10 @@ class _Rename(ast.NodeTransformer):
         _Rename(self.attributes, self.names | own | renamed, []).generic_visit(node)
 
 
-def _bind_methods(joined: list[ast.stmt]) -> None:
+def _bind_methods(joined: list[ast.stmt], methods: dict[str, str]) -> None:
     """The methods now lie in this very module, so `find_method` has nothing to import."""
-    exports = [
-        node for node in joined if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "METHOD"
-    ]
     finder = next(node for node in joined if isinstance(node, ast.FunctionDef) and node.name == "find_method")
-    tests = ""
-    for export in exports:
-        joined.remove(export)
-        tests += f"if name == {export.method_name!r}: return {ast.unparse(export.value)}\n"  # type: ignore[attr-defined]
+    tests = "".join(f"if name == {name!r}: return {owner}\n" for name, owner in methods.items())
     finder.body[:-1] = ast.parse(tests).body
 
 
@@ -181,8 +176,8 @@ def shrink(sources: dict[str, str], users: Iterable[str]) -> dict[str, str]:
     imports = [
         n for n in used if isinstance(n, ast.ImportFrom) and (n.module or "").startswith(f"{_PACKAGE}.")
     ]
-    apart = _OPTIONAL
     constants: dict[str, dict[str, Any]] = {}
+    methods: dict[str, str] = {}
     joined: list[ast.stmt] = []
     trees = {_ROOT: ast.Module(joined, [])}
 
@@ -199,15 +194,18 @@ def shrink(sources: dict[str, str], users: Iterable[str]) -> dict[str, str]:
                     each.name: link(target)[each.name] for each in node.names if each.name in link(target)
                 }
                 node.names = [each for each in node.names if each.name not in (*known, "const")]
-                if path not in apart and target in _UNTOUCHED:
+                if path not in _OPTIONAL and target in _UNTOUCHED:
                     node.level = 1
-                elif target not in apart | _UNTOUCHED:
-                    node.module, node.names = None, node.names if path in apart else []
+                elif target not in _OPTIONAL | _UNTOUCHED:
+                    node.module, node.names = None, node.names if path in _OPTIONAL else []
                 body += [node] if node.names else []
             elif simple := _Simplify(known).visit(node):
-                simple.method_name = posixpath.basename(path).removesuffix(".py")
                 body.append(simple)
-        if path in apart - _UNTOUCHED:
+        if body and ast.unparse(body[-1]).startswith(_EXPORT):
+            methods[posixpath.basename(path).removesuffix(".py")] = ast.unparse(body.pop()).removeprefix(
+                _EXPORT
+            )
+        if path in _OPTIONAL:
             trees[path] = ast.Module(body, [])
         elif path not in _UNTOUCHED:
             joined.extend(body)
@@ -215,7 +213,7 @@ def shrink(sources: dict[str, str], users: Iterable[str]) -> dict[str, str]:
 
     for path in sources:
         link(path)
-    _bind_methods(joined)
+    _bind_methods(joined, methods)
 
     definitions = [node for tree in trees.values() for node in tree.body if isinstance(node, _DEFINITIONS)]
     defined = [node.name for node in definitions]
@@ -241,7 +239,7 @@ def shrink(sources: dict[str, str], users: Iterable[str]) -> dict[str, str]:
     }
     for node in imports:
         path = f"{(node.module or '').replace('.', '/')}.py"
-        if path not in apart | _UNTOUCHED:
+        if path not in _OPTIONAL | _UNTOUCHED:
             shrunk[path] = (
                 shrunk.get(path, "") + f"from . import {', '.join(each.name for each in node.names)}\n"
             )

@@ -14,6 +14,7 @@ from .methods import RECIPES
 
 __all__ = ["KnownCell", "fit_profile", "known_cell"]
 
+_LARGEST_BLOB = 3300  # bytes: what the board's heap budget leaves
 _DIGITS = 7  # more than the board keeps, and few enough to hide a library's last bits
 
 
@@ -27,7 +28,10 @@ def fit_profile(cells: list[KnownCell], name: str = "", credit: str = "", progre
         methods = {recipe.name: recipe(cells, scenes).calibrate().model_dump() for recipe in recipes}
     limits = {"rated_ah": trace.rated_ah, "full_v": trace.full_v, "empty_v": trace.empty_v}
     fitted = _rounded({"cell": constants.model_dump(), "methods": methods})
-    return make_profile({"name": name, "credit": credit, **limits, **fitted}, "calibration")
+    profile = make_profile({"name": name, "credit": credit, **limits, **fitted}, "calibration")
+    while len(profile.to_bytes()) > _LARGEST_BLOB:
+        max((method.models for method in profile.methods.values()), key=len).pop()  # its least useful
+    return profile
 
 
 def _rounded(value: Any) -> Any:

@@ -38,7 +38,7 @@ class Recipe:
     families: dict[str, Family] = LINE
     furthest_current_ratio = 1.3
     sigma_per_ratio = 0.3
-    most_bytes = 150  # of models in the board's blob; together these keep it within the heap budget
+    most_bytes = 150  # of models in the board's blob
     needs_skill = True  # a method without it is kept, to answer with a wide sigma
 
     def __init__(self, cells: list[KnownCell], scenes: list[Scene]) -> None:

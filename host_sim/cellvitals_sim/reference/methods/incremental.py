@@ -25,6 +25,7 @@ SETTINGS = {
 }
 FEATURES = tuple(f"bin_{index + 1}" for index in range(MOST_BINS))
 
+FROM_EMPTY_S = 120.0
 _SHORTEST_BLOCKS = 6
 _TRANSIENT_DOUBT = 0.01
 
@@ -63,10 +64,14 @@ class Reference(ReferenceMethod):
                 strayed = np.abs(current - current[0]) > abs(current[0]) / 5
                 end = first + int(np.argmax(strayed)) if strayed.any() else phase.end
                 resumed = phase.resumed and first == phase.first
-                start = first if resumed else first + int(np.ceil(self.settings["plug_in_s"] / BLOCK_S)) - 1
+                from_empty = sum(self.scene.marks[0].latest(trace.row[first]) or [1]) < 0.04
+                wait_s = BLOCK_S if resumed else FROM_EMPTY_S if from_empty else self.settings["plug_in_s"]
+                start = first + int(np.ceil(wait_s / BLOCK_S)) - 1
                 row = trace.closing_row(end)
                 if start + _SHORTEST_BLOCKS < end and row is not None:
-                    events += self._stretches(start, end, row, 0 if resumed else _TRANSIENT_DOUBT)
+                    events += self._stretches(
+                        start, end, row, 0 if resumed or from_empty else _TRANSIENT_DOUBT
+                    )
                 first = end
         return events
 

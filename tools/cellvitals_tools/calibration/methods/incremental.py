@@ -7,7 +7,7 @@ import numpy as np
 
 from cellvitals_sim.profile import Method
 from cellvitals_sim.reference.blocks import BLOCK_S
-from cellvitals_sim.reference.methods.incremental import MOST_BINS, Reference, Stretch
+from cellvitals_sim.reference.methods.incremental import FROM_EMPTY_S, MOST_BINS, Reference, Stretch
 from cellvitals_sim.reference.trace import Event
 from cellvitals_sim.samples import Floats
 
@@ -18,8 +18,6 @@ from ..recipe import FIRST_FEATURE, Recipe, UnsupportedError
 from ..subintervals import best_subinterval
 
 _WIDTHS_V = (0.005, 0.01, 0.02, 0.025, 0.04)
-# Calibration's charges start from empty, so their first minutes are part of what a worn cell looks like.
-_CALIBRATION_SKIP_S = 120.0
 _LONGEST_SKIP_S = 600.0
 _BELOW_FULL_V = 0.02
 RUN_LENGTHS = (1, 5, 8, 14)  # in bins
@@ -45,7 +43,7 @@ class Incremental(Recipe):
             "bins": 300,
             "usual_current_c": 0.0,
             "shift_v_per_c": 0.0,
-            "plug_in_s": _CALIBRATION_SKIP_S,
+            "plug_in_s": FROM_EMPTY_S,
         }
         found = [
             (cell, event)
@@ -75,7 +73,7 @@ class Incremental(Recipe):
             "usual_current_c": float(np.median([event.current for _, event in found])),
             # A steady current builds up about half as much again as a step shows.
             "shift_v_per_c": min(1.5 * resistance, 2),
-            "plug_in_s": _CALIBRATION_SKIP_S,
+            "plug_in_s": FROM_EMPTY_S,
         }
 
     def calibrate(self) -> Method:
@@ -83,7 +81,7 @@ class Incremental(Recipe):
         if method.enabled:
             # Diffusion takes minutes to build up, but a short CC phase cannot spare that long.
             method.settings["plug_in_s"] = float(
-                np.clip(self._usual_length_s / 4, _CALIBRATION_SKIP_S, _LONGEST_SKIP_S)
+                np.clip(self._usual_length_s / 4, FROM_EMPTY_S, _LONGEST_SKIP_S)
             )
         return method
 

@@ -12,6 +12,7 @@ from .families import Family, Fit
 
 FEWEST_EVENTS = 6
 _FOLDS = 3
+_CONFOUNDED_CAUTION = 1.5
 _STRETCHES_OF_LIFE = 9
 CELL_OFFSET = 0.015  # no two cells share a calibration better than this
 SCATTER = 0.3  # of how far leaving a cell out moves the answers
@@ -102,12 +103,15 @@ def try_out(examples: Examples, candidate: Candidate, family_name: str, family: 
     measured = examples.copy == 0
     scatter = 0.0
     unseen = predicted
-    if len(cells) > 1 and not _confounded(inputs[:, [first < 2 for first, _ in candidate.inputs]], cell_rank):
+    caution = candidate.caution
+    if len(cells) > 1 and _confounded(inputs[:, [first < 2 for first, _ in candidate.inputs]], cell_rank):
+        caution *= _CONFOUNDED_CAUTION  # the correction is partly those cells' own offsets
+    elif len(cells) > 1:
         unseen, guessed = _held_out(family, inputs, truth, cell_rank)
         # Each fold lacks a cell that the final model has, so the folds overstate how far it moves.
         scatter = SCATTER * float(np.sqrt(np.mean((unseen - predicted)[measured] ** 2)))
     mean_error, constant = (float(np.abs(guess - truth)[measured].mean()) for guess in (unseen, guessed))
-    errors = _errors(examples, predicted, scatter, candidate.caution)
+    errors = _errors(examples, predicted, scatter, caution)
     return Trial(candidate, family_name, family, examples, errors, mean_error, constant)
 
 

@@ -19,12 +19,12 @@ from .models import Candidate, Trial, try_out
 FIRST_FEATURE = 2  # after temperature and current
 CV_STRETCH = 0.02  # how much longer or shorter another cell's CV runs, as a standard deviation
 SHAPE_CAUTION = 2.0  # for methods that assume a curve's shape, which differs between cells
+CV_CURRENT_SPREAD = 0.015  # likewise, of the current that a shunt and a charger give
 KNEE_SPREAD = 0.03  # likewise, of the voltage's slope as CC ends
 LEVER = 1.25  # the fusion's offset for a method, over that of its best model
 _SKILL = 0.85  # of the error of a constant guess
 _WIDE_TEMPERATURE = 0.12  # in hundreds of °C
 _WIDE_CURRENT_RATIO = 1.3
-_CORRECTION_CAUTION = 1.5
 
 
 class UnsupportedError(Exception):
@@ -61,7 +61,7 @@ class Recipe:
         varied = replace(
             curve,
             time_s=curve.time_s * factor,
-            charge=curve.charge * factor,
+            charge=curve.charge * factor * (1 + CV_CURRENT_SPREAD * draws[2]),
             resistance=resistance,
             knee_slope=curve.knee_slope * np.exp(KNEE_SPREAD * draws[1]),
         )
@@ -142,9 +142,7 @@ class Recipe:
             inputs += [(0, 1)] * bool(hot - cold > _WIDE_TEMPERATURE) + [(1, 1)] * bool(
                 fast > _WIDE_CURRENT_RATIO * slow
             )
-        # A correction learnt from few cells is partly those cells' own offsets.
-        caution = candidate.caution * (_CORRECTION_CAUTION if inputs != candidate.inputs else 1)
-        return replace(candidate, inputs=inputs, caution=caution)
+        return replace(candidate, inputs=inputs)
 
     def _conditions(self, examples: Examples) -> Conditions:
         slow, fast = np.percentile(examples.features[:, 1], [3, 97])

@@ -4,9 +4,8 @@ from cellvitals.compat import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from cellvitals.pack import Pack
-
     from cellvitals import Gauge
+    from cellvitals.pack import Pack
 
 CAN_ID = const(0x355)
 _SHORTEST_FRAME = const(4)

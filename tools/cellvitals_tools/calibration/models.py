@@ -43,6 +43,7 @@ class Trial:
     errors: Errors
     mean_error: float
     constant: float
+    tracking: float  # its error once each cell's own offset is known, over that of a constant
 
     def fit(self) -> tuple[Model, Fit]:
         sums = self.examples.sums(self.candidate.inputs)
@@ -112,7 +113,17 @@ def try_out(examples: Examples, candidate: Candidate, family_name: str, family: 
         scatter = SCATTER * float(np.sqrt(np.mean((unseen - predicted)[measured] ** 2)))
     mean_error, constant = (float(np.abs(guess - truth)[measured].mean()) for guess in (unseen, guessed))
     errors = _errors(examples, predicted, scatter, caution)
-    return Trial(candidate, family_name, family, examples, errors, mean_error, constant)
+    tracking = _tracking(unseen[measured], truth[measured], cell_rank[measured])
+    return Trial(candidate, family_name, family, examples, errors, mean_error, constant, tracking)
+
+
+def _tracking(predicted: Floats, truth: Floats, cell_rank: Ints) -> float:
+    missed = spread = 0.0
+    for cell in np.flatnonzero(np.bincount(cell_rank) >= FEWEST_EVENTS):
+        error, capacity = (predicted - truth)[cell_rank == cell], truth[cell_rank == cell]
+        missed += np.abs(error - error.mean()).sum()
+        spread += np.abs(capacity - capacity.mean()).sum()
+    return missed / spread if spread > 1e-9 else np.inf
 
 
 def _errors(examples: Examples, predicted: Floats, scatter: float, caution: float) -> Errors:

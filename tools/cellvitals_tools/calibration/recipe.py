@@ -22,6 +22,7 @@ SHAPE_CAUTION = 2.0  # for methods that assume a curve's shape, which differs be
 CV_CURRENT_SPREAD = 0.015  # likewise, of the current that a shunt and a charger give
 KNEE_SPREAD = 0.03  # likewise, of the voltage's slope as CC ends
 LEVER = 1.25  # the fusion's offset for a method, over that of its best model
+_TRACKING = 0.7
 _SKILL = 0.85  # of the error of a constant guess
 _WIDE_TEMPERATURE = 0.12  # in hundreds of °C
 _WIDE_CURRENT_RATIO = 1.3
@@ -89,6 +90,8 @@ class Recipe:
             return Method(enabled=False, note=str(error))
         best = min(trials, key=lambda trial: trial.mean_error)
         skilled = [trial for trial in trials if trial.mean_error < _SKILL * trial.constant]
+        # A method that only follows each cell's own ageing still serves, as the fusion learns offsets.
+        skilled = skilled or [trial for trial in trials if trial.tracking < _TRACKING]
         if self.needs_skill and not skilled:
             note = (
                 f"not clearly better than a constant guess, which is off by {100 * best.constant:.1f} points"

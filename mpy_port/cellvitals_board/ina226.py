@@ -43,18 +43,10 @@ class INA226(INA2xx):
         super().__init__(i2c, address, _DIE_ID, _DEVICE_ID)
         self._restore(_CONFIGURATION, self._configuration)
 
+    def _bus_uv(self, code: int) -> int:
+        return code * _BUS_STEP_UV
+
     def read(self) -> bool:
         if self._restore(_CONFIGURATION, self._configuration):
             return self.refuse("INA226 was reset")
-        first = self._read_word(_SHUNT_VOLTAGE)
-        bus = self._read_word(_BUS_VOLTAGE)
-        shunt = self._read_word(_SHUNT_VOLTAGE)
-        if shunt != first:
-            # A new average landed in between. Resistance needs both values from the same one.
-            bus = self._read_word(_BUS_VOLTAGE)
-        current_ua = self._shunt.current_ua(shunt)
-        if current_ua is None:
-            return self.refuse("current out of range")
-        self.current_ua = current_ua
-        self.voltages_uv[0] = bus * _BUS_STEP_UV
-        return True
+        return self._measure(self._shunt, _SHUNT_VOLTAGE, _BUS_VOLTAGE)

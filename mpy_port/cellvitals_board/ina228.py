@@ -78,20 +78,14 @@ class INA228(INA2xx):
         self._i2c.readfrom_mem_into(self._address, register, result)
         return result[0] << 12 | result[1] << 4 | result[2] >> 4
 
+    def _bus_uv(self, code: int) -> int:
+        return code * _BUS_STEP_UV + (code * _BUS_STEP_SIXTEENTHS + 8) // 16
+
     def read(self) -> bool:
         if self._configure():
             return self.refuse("INA228 was reset or changed range")
-        first = self._read_result(_VSHUNT)
-        bus = self._read_result(_VBUS)
-        shunt = self._read_result(_VSHUNT)
-        if shunt != first:
-            # A new average landed in between. Resistance needs both values from the same one.
-            bus = self._read_result(_VBUS)
-        current_ua = (self._fine if self._range else self._wide).current_ua(shunt)
-        if current_ua is None:
-            return self.refuse("current out of range")
-        self.current_ua = current_ua
-        self.voltages_uv[0] = bus * _BUS_STEP_UV + (bus * _BUS_STEP_SIXTEENTHS + 8) // 16
+        if not self._measure(self._fine if self._range else self._wide, _VSHUNT, _VBUS):
+            return False
         if self._die_temperature:
             code = (self._read_word(_DIETEMP) ^ _WORD_SIGN) - _WORD_SIGN
             self.temperature_mc = (code * _TEMPERATURE_STEP_SIXTEENTHS + 8) // 16

@@ -1,8 +1,8 @@
-"""What the INA226 and INA228 share: big-endian registers, an identity and an averaging count."""
+"""What the INA226 and INA228 share: big-endian registers, an identity, averaging and a sample's reads."""
 
 from cellvitals.compat import const
 
-from .sensor import Sensor
+from .sensor import Sensor, Shunt
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -37,6 +37,26 @@ class INA2xx(Sensor):
         word = self._word
         self._i2c.readfrom_mem_into(self._address, register, word)
         return word[0] << 8 | word[1]
+
+    def _read_result(self, register: int) -> int:
+        return self._read_word(register)
+
+    def _bus_uv(self, code: int) -> int:
+        raise NotImplementedError
+
+    def _measure(self, shunt: Shunt, shunt_register: int, bus_register: int) -> bool:
+        first = self._read_result(shunt_register)
+        bus = self._read_result(bus_register)
+        code = self._read_result(shunt_register)
+        if code != first:
+            # A new average landed in between. Resistance needs both values from the same one.
+            bus = self._read_result(bus_register)
+        current_ua = shunt.current_ua(code)
+        if current_ua is None:
+            return self.refuse("current out of range")
+        self.current_ua = current_ua
+        self.voltages_uv[0] = self._bus_uv(bus)
+        return True
 
     def _restore(self, register: int, value: int) -> bool:
         """Write a register unless it holds `value` already, and say whether it was written."""

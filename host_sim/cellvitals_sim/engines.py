@@ -13,6 +13,7 @@ import numpy as np
 from cellvitals import fixed, floating
 
 from . import driver, runtimes
+from .engine_names import FIXED, FLOAT, MICROPYTHON, MICROPYTHON32
 from .samples import Ints
 from .ticks import Ticks
 
@@ -108,8 +109,8 @@ def _in_guest(
 
 
 CORE_ENGINES: dict[str, Callable[[Job, Iterable[Ticks]], Iterator[Record]]] = {
-    "fixed": lambda job, chunks: _in_process(fixed, job, chunks),
-    "float": lambda job, chunks: _in_process(floating, job, chunks),
-    "micropython": lambda job, chunks: _in_guest(runtimes.run_unix, job, chunks),
-    "micropython32": lambda job, chunks: _in_guest(runtimes.run_wasm32, job, chunks),
+    FIXED: lambda job, chunks: _in_process(fixed, job, chunks),
+    FLOAT: lambda job, chunks: _in_process(floating, job, chunks),
+    MICROPYTHON: lambda job, chunks: _in_guest(runtimes.run_unix, job, chunks),
+    MICROPYTHON32: lambda job, chunks: _in_guest(runtimes.run_wasm32, job, chunks),
 }

@@ -7,6 +7,7 @@ import numpy as np
 
 from . import catalogue
 from .catalogue import NUMBER
+from .engine_names import ENGINES
 from .engines import CORE_ENGINES, Job, Record
 from .errors import InputError
 from .profile import Profile
@@ -15,7 +16,6 @@ from .samples import Samples
 from .saved_state import SavedState
 from .ticks import join
 
-ENGINES = ("fixed", "float", "reference", "micropython", "micropython32")
 _TALLIES_A_CYCLE = 32
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from cellvitals import codes
 from cellvitals_sim.profile import Profile
 from cellvitals_sim.readers import Log
-from cellvitals_sim.readers.voltages import CELLS_LEFT_OUT
+from cellvitals_sim.readers.meaning.voltages import CELLS_LEFT_OUT
 from cellvitals_sim.readings import FUSED, REASONS, Reading
 from cellvitals_sim.replay import CellHealth, Outcome
 

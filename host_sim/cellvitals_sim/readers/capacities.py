@@ -8,15 +8,15 @@ import numpy as np
 
 from ..errors import InputError
 from ..samples import Floats
-from .columns import listing, ranked
-from .header import COMPLETE
-from .names import TIME_ROLES, understand
+from .layout.header import COMPLETE
+from .meaning.columns import listing, ranked
+from .meaning.scan import NumberReader, stated_unit
+from .meaning.time_columns import choose_time
+from .notation.names import TIME_ROLES, understand
+from .opening.sources import open_tables
+from .opening.text_files import NoTableError
 from .options import ReadOptions
-from .scan import NumberReader, stated_unit
-from .sources import open_tables
 from .table import Table
-from .text_files import NoTableError
-from .time_columns import choose_time
 
 _NEEDS = "needs the columns 'Test Time / s' and 'Capacity / Ah'"
 _PACKING = re.compile(r"(?i)\.(gz|bz2|xz|zip)$")

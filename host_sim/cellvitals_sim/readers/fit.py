@@ -4,10 +4,10 @@ import numpy as np
 
 from ..errors import InputError
 from ..samples import Floats, Samples
-from .clocks import DAY_S, HOUR_S
 from .log import Log
+from .meaning.voltages import typical
+from .notation.clocks import DAY_S, HOUR_S
 from .spool import survey_stride
-from .voltages import typical
 
 # Wide enough for any lithium chemistry against any other's profile; two cells in series lie outside.
 _HIGHEST_OF_FULL = 1.35

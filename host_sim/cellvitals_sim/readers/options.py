@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ..errors import InputError
-from . import units
+from .notation import units
 
 CHARGE_POSITIVE = "charge-positive"
 DISCHARGE_POSITIVE = "discharge-positive"

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from cellvitals_sim.errors import InputError
 from cellvitals_sim.readers import ReadOptions, log_from_frame, open_log
-from cellvitals_sim.readers.timeline import Timeline
+from cellvitals_sim.readers.timeline.mending import Timeline
 
 
 def with_clock(part, start, form="%Y-%m-%d %H:%M:%S"):

@@ -5,6 +5,8 @@ import sys
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
+from cellvitals_sim.engine_names import ENGINES
+
 from ..reader_flags import add_reader_arguments
 
 if TYPE_CHECKING:
@@ -17,9 +19,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--engine",
         default="fixed",
-        choices=["fixed", "float", "reference", "micropython", "micropython32"],
+        choices=ENGINES,
         metavar="E",
-        help="fixed (the default), float, reference, micropython or micropython32",
+        help="one of %(choices)s; %(default)s by default",
     )
     parser.add_argument("--csv", metavar="OUT", help="write a row for each estimate")
     parser.add_argument(

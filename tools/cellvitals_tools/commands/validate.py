@@ -2,6 +2,8 @@
 
 import argparse
 
+from cellvitals_sim.engine_names import ENGINES, REFERENCE
+
 from ..reader_flags import add_reader_arguments
 
 
@@ -11,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--engine",
         action="append",
-        choices=["fixed", "float", "micropython", "micropython32"],
+        choices=[engine for engine in ENGINES if engine != REFERENCE],
         help="an engine to check; may be repeated (default: fixed and float)",
     )
     add_reader_arguments(parser)

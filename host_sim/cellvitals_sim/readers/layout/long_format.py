@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from .clocks import parse_date_times
-from .limits import MAX_COLUMNS, MAX_IN_MEMORY_BYTES
-from .names import squash
-from .numerals import parse_numbers
-from .table import FrameTable, Table
+from ...errors import InputError
+from ..limits import MAX_COLUMNS, MAX_IN_MEMORY_BYTES
+from ..notation.clocks import parse_date_times
+from ..notation.names import squash
+from ..notation.numerals import parse_numbers
+from ..table import FrameTable, Table
 
 _SENSOR = ("entityid", "field", "sensor", "signal", "metric", "topic", "name")
 _VALUE = ("state", "value")

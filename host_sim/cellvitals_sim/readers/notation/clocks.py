@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from dateutil import parser as date_parser
 
-from ..samples import Floats
+from ...samples import Floats
 from .numerals import is_number
 
 DAY_S = 86400.0

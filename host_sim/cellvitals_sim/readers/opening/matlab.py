@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from .header import COMPLETE, Judge
-from .limits import MAX_IN_MEMORY_BYTES
-from .names import understand
-from .table import FrameTable, Remarks, Table
+from ...errors import InputError
+from ..layout.header import COMPLETE, Judge
+from ..limits import MAX_IN_MEMORY_BYTES
+from ..notation.names import understand
+from ..table import FrameTable, Remarks, Table
 from .unpacking import Stream, check_size
 
 _HEADER_BYTES = 128

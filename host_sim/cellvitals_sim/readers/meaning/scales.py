@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ..errors import InputError
-from ..samples import Floats
-from . import units
-from .clocks import HOUR_S
-from .options import ReadOptions
+from ...errors import InputError
+from ...samples import Floats
+from ..notation import units
+from ..notation.clocks import HOUR_S
+from ..notation.units import Unit
+from ..options import ReadOptions
+from ..spool import Rows
 from .scan import Scan, stated_unit
-from .spool import Rows
-from .units import Unit
 
 _AGREES_WITHIN = 1.25
 _SLOWEST_UNLABELLED_STEP = 200  # more likely milliseconds than seconds

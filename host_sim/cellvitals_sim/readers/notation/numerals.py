@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ..samples import Floats
+from ...samples import Floats
 from . import units
 from .units import Unit
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
-from .clocks import DATE_ORDERS
+from ...errors import InputError
+from ..notation.clocks import DATE_ORDERS
+from .mending import UNKNOWN_GAP_S
 from .part import Part
-from .timeline import UNKNOWN_GAP_S
 
 # Exports of one running test may share some rows; tests that each begin at zero share nearly all.
 _LARGEST_SHARED_PART = 0.5

@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import takewhile
 
-from . import units
-from .clocks import form_of
-from .names import understand
-from .numerals import is_number
-from .options import ReadOptions
-from .table import SAMPLE_ROWS
+from ..notation import units
+from ..notation.clocks import form_of
+from ..notation.names import understand
+from ..notation.numerals import is_number
+from ..options import ReadOptions
+from ..table import SAMPLE_ROWS
 
 # How many of the wanted columns some labels name; COMPLETE when they name all.
 Judge = Callable[[list[str]], int]

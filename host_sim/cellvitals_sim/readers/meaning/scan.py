@@ -5,17 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..samples import Floats
+from ...errors import InputError
+from ...samples import Floats
+from ..notation.names import understand
+from ..notation.numerals import decimal_mark, parse_numbers, unit_beside
+from ..notation.units import Unit
+from ..options import ReadOptions
+from ..spool import Rows, Spool, StoredRows, take
+from ..table import Block, Mask, Table
 from .columns import Columns, choose_columns
-from .names import understand
-from .numerals import decimal_mark, parse_numbers, unit_beside
-from .options import ReadOptions
-from .spool import Rows, Spool, StoredRows, take
 from .states import parse_states
-from .table import Block, Mask, Table
 from .time_columns import TimeColumn, choose_time
-from .units import Unit
 
 
 @dataclass

@@ -11,18 +11,18 @@ import pandas as pd
 
 from ..errors import InputError
 from ..samples import Samples
-from .columns import judge_log_header
-from .joining import Placed, place, settle_date_order
+from .layout.long_format import long_columns, widened
 from .limits import MAX_DURATION_S
 from .log import Log, Summary, too_long
-from .long_format import long_columns, widened
+from .meaning.columns import judge_log_header
+from .meaning.scan import scan_table
+from .meaning.sign import Evidence, decide
+from .opening.sources import open_tables
 from .options import CHARGE_POSITIVE, DISCHARGE_POSITIVE, ReadOptions
-from .part import Part
-from .scan import scan_table
-from .sign import Evidence, decide
-from .sources import open_tables
 from .spool import Rows, Spool, take
 from .table import FrameTable, Remarks, Table
+from .timeline.joining import Placed, place, settle_date_order
+from .timeline.part import Part
 
 _AUTOMATIC = ReadOptions()
 _TOPICS = ("layout", "numbers", "dates", "time", "current", "sign", "voltage", "temperature", "files")

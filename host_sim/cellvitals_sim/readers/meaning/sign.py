@@ -4,10 +4,10 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from ..errors import InputError
-from ..samples import Floats
-from .options import DISCHARGE_POSITIVE, ReadOptions
-from .spool import Rows
+from ...errors import InputError
+from ...samples import Floats
+from ..options import DISCHARGE_POSITIVE, ReadOptions
+from ..spool import Rows
 from .states import CHARGE, DISCHARGE
 from .voltages import typical
 

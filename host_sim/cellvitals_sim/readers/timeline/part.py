@@ -5,18 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..samples import Floats
-from . import clocks
-from .options import ReadOptions
-from .scales import choose_units
-from .scan import Scan, no_rows
-from .sign import Convention, Evidence, weigh
-from .spool import Rows, take
-from .table import Remarks
-from .temperatures import choose_thermometer
-from .timeline import Timeline
-from .voltages import plan_voltages, typical
+from ...errors import InputError
+from ...samples import Floats
+from ..meaning.scales import choose_units
+from ..meaning.scan import Scan, no_rows
+from ..meaning.sign import Convention, Evidence, weigh
+from ..meaning.temperatures import choose_thermometer
+from ..meaning.voltages import plan_voltages, typical
+from ..notation import clocks
+from ..options import ReadOptions
+from ..spool import Rows, take
+from ..table import Remarks
+from .mending import Timeline
 
 _LARGEST_MASK = 2**53
 

@@ -4,15 +4,15 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
-from ..errors import InputError
-from .clocks import form_of
-from .header import COMPLETE
-from .long_format import long_columns
-from .names import KEYWORD_RANK, TIME_ROLES, UNIT_ONLY_RANK, squash, understand
-from .numerals import is_number
-from .options import ReadOptions
+from ...errors import InputError
+from ..layout.header import COMPLETE
+from ..layout.long_format import long_columns
+from ..notation.clocks import form_of
+from ..notation.names import KEYWORD_RANK, TIME_ROLES, UNIT_ONLY_RANK, squash, understand
+from ..notation.numerals import is_number
+from ..options import ReadOptions
+from ..table import Table
 from .states import names_states
-from .table import Table
 
 _MOST_THERMOMETERS = 16
 _LABELS_SHOWN = 24

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..samples import Floats
-from . import units
-from .options import ReadOptions
+from ...samples import Floats
+from ..notation import units
+from ..notation.units import Unit
+from ..options import ReadOptions
+from ..spool import Rows
 from .scan import Scan, stated_unit
-from .spool import Rows
-from .units import Unit
 
 # Open inputs read -127, -273.15, -999, -2500 or 6553.5.
 _PLAUSIBLE_C = (-60.0, 150.0)

@@ -10,11 +10,11 @@ from dataclasses import replace
 from datetime import timedelta
 from typing import IO, Any
 
-from ..errors import InputError
-from .header import COMPLETE, Judge
-from .limits import MAX_COLUMNS
-from .options import ReadOptions
-from .table import Table
+from ...errors import InputError
+from ..layout.header import COMPLETE, Judge
+from ..limits import MAX_COLUMNS
+from ..options import ReadOptions
+from ..table import Table
 from .text_files import open_text
 from .unpacking import Stream
 

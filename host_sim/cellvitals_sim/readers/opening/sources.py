@@ -10,12 +10,12 @@ from typing import IO
 
 from tqdm import tqdm
 
-from ..errors import InputError
-from .header import Judge
-from .limits import HEADER_WITHIN_BYTES, MAX_UNPACKED_BYTES
+from ...errors import InputError
+from ..layout.header import Judge
+from ..limits import HEADER_WITHIN_BYTES, MAX_UNPACKED_BYTES
+from ..options import ReadOptions
+from ..table import Table
 from .matlab import open_matlab
-from .options import ReadOptions
-from .table import Table
 from .text_files import open_text
 from .unpacking import Stream, check_size
 from .workbook import open_workbook

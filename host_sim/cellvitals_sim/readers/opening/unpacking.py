@@ -7,8 +7,8 @@ import zlib
 from collections.abc import Callable
 from typing import IO, Any
 
-from ..errors import InputError
-from .limits import MAX_PACKING_RATIO, MAX_UNPACKED_BYTES, RATIO_APPLIES_FROM_BYTES
+from ...errors import InputError
+from ..limits import MAX_PACKING_RATIO, MAX_UNPACKED_BYTES, RATIO_APPLIES_FROM_BYTES
 
 _UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
 _PIECE_BYTES = 2**18

@@ -2,8 +2,8 @@
 
 import re
 
+from ..notation.numerals import is_number
 from .header import Layout, split_fields
-from .numerals import is_number
 
 _BOARD_ROW = re.compile(r" *\d+\.\d{3} *(?:, *-?\d* *){5,}")
 _CELL_MICROVOLTS = range(500_000, 6_000_000)

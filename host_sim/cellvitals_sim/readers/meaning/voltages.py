@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..samples import Floats, Ints
-from . import units
-from .options import ReadOptions
+from ...samples import Floats, Ints
+from ..notation import units
+from ..notation.units import Unit
+from ..options import ReadOptions
 from .scan import Scan, stated_unit
-from .units import Unit
 
 _HIGHEST_PACK_V = 1500.0
 _HIGHEST_CELL_V = 20.0  # a 12 V block counts as one cell

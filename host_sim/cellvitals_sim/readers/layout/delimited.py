@@ -1,6 +1,5 @@
 """Delimited text, read in blocks. Regular blocks go straight to pandas; others are sifted line by line."""
 
-import codecs
 import csv
 import io
 import re
@@ -10,49 +9,20 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from .header import COMPLETE, Judge, Layout, clean_labels, split_fields
-from .last_lines import is_cut_off, is_totals_row
-from .limits import (
-    HEADER_WITHIN_BYTES,
+from ...errors import InputError
+from ..limits import (
     MAX_BLANK_LINES_IN_A_ROW,
-    MAX_LINE_CHARS,
     MAX_UNREADABLE_LINES_IN_A_ROW,
 )
-from .names import squash, understand
-from .numerals import is_number
-from .table import Block, Remarks, Table
-from .unpacking import Stream
+from ..notation.names import squash, understand
+from ..notation.numerals import is_number
+from ..table import Block, Remarks, Table
+from .header import COMPLETE, Judge, Layout, clean_labels, split_fields
+from .last_lines import is_cut_off, is_totals_row
 
-_GLUE = "\x1f"  # joins sifted fields; no text holds it
+GLUE = "\x1f"  # joins sifted fields; no text holds it
 _LAST_LINES = 24
-_TERMINAL_CODE = re.compile(r"\x1b\[[\d;?]*[A-Za-z]")
 _DIGIT = re.compile(r"\d")
-
-
-def decode_lines(remarks: Remarks, head: bytes, stream: Stream | None, encoding: str) -> Iterator[str]:
-    """Text in pieces that end with a line, all but perhaps the last."""
-    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)("replace"), translate=True)
-    data, rest, line = head, "", 1
-    while data:
-        following = stream.read(HEADER_WITHIN_BYTES) if stream else b""
-        try:
-            text = rest + decoder.decode(data, final=not following)
-        except UnicodeError as error:
-            raise InputError(f"{remarks.file}: not {encoding} text; check --encoding") from error
-        # Flash cards pad a file with zeros, and old DOS programs end it with Ctrl-Z.
-        text = text.replace("\0", "").replace("\x1a", "").replace("\ufeff", "").replace(_GLUE, " ")
-        text = _TERMINAL_CODE.sub("", text) if "\x1b" in text else text
-        for start in range(0, len(text) - MAX_LINE_CHARS // 2, MAX_LINE_CHARS // 2):
-            end = text.find("\n", start)
-            if (end if end >= 0 else len(text)) - text.rfind("\n", 0, start) - 1 > MAX_LINE_CHARS:
-                at = line + text.count("\n", 0, start)
-                raise InputError(f"{remarks.file}, line {at}: longer than {MAX_LINE_CHARS} characters")
-        cut = text.rfind("\n") + 1 if following else len(text)
-        yield text[:cut]
-        data, rest, line = following, text[cut:], line + text.count("\n")
-    if stream and stream.cut_short:
-        remarks.note("layout: the packed file ends early; the rows before the break were read")
 
 
 class TextTable(Table):
@@ -147,14 +117,14 @@ class TextTable(Table):
                 self.remarks.leave_out(fault if has_value else "not data", [number])
                 continue
             fields += [""] * (max(places) + 1 - len(fields))
-            kept.append(_GLUE.join([fields[place] for place in places]))
+            kept.append(GLUE.join([fields[place] for place in places]))
             numbers.append(number)
             follows_header.append(self._header_seen)
             self._header_seen, self._unreadable, self._last_good_line = False, 0, number
         if not kept:
             return None
         data = "\n".join([*kept, ""]).encode(errors="replace")
-        cells = self._parse(data, _GLUE, {column: place for place, column in enumerate(self._places)})
+        cells = self._parse(data, GLUE, {column: place for place, column in enumerate(self._places)})
         return Block(np.array(numbers), cells, np.array(follows_header))
 
     def _fault(self, fields: list[str], last_wanted: int) -> str | None:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..samples import Floats
-from .clocks import HOUR_S
-from .spool import Rows, join, take
+from ...samples import Floats
+from ..notation.clocks import HOUR_S
+from ..spool import Rows, join, take
 
 UNKNOWN_GAP_S = HOUR_S  # long enough that the gauge closes whatever was under way
 _GLITCH_ROWS = 5

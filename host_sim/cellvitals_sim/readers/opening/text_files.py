@@ -2,14 +2,14 @@
 
 import re
 
-from ..errors import InputError
-from .capture import board_labels, first_row_above_header
-from .decoding import likely_encodings
-from .delimited import TextTable, decode_lines
-from .header import COMPLETE, SEPARATORS, Judge, Layout, find_layout, headerless_layout
-from .limits import HEADER_WITHIN_BYTES, HEADER_WITHIN_LINES, MAX_COLUMNS
-from .options import ReadOptions
-from .table import Remarks
+from ...errors import InputError
+from ..layout.capture import board_labels, first_row_above_header
+from ..layout.delimited import TextTable
+from ..layout.header import COMPLETE, SEPARATORS, Judge, Layout, find_layout, headerless_layout
+from ..limits import HEADER_WITHIN_BYTES, HEADER_WITHIN_LINES, MAX_COLUMNS
+from ..options import ReadOptions
+from ..table import Remarks
+from .decoding import decode_lines, likely_encodings
 from .unpacking import Stream
 
 _CONTROL_CHARACTERS = re.compile(r"[\x01-\x08\x0e-\x19]")

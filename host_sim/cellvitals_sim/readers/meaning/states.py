@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from ..samples import Floats
-from . import vocabulary
+from ...samples import Floats
+from .. import vocabulary
 
 CHARGE, DISCHARGE = 1.0, -1.0
 _NUMBERED = {"1": CHARGE, "true": CHARGE, "0": DISCHARGE, "false": DISCHARGE, "-1": DISCHARGE, "2": DISCHARGE}

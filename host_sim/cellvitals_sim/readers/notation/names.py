@@ -5,7 +5,8 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
-from . import units, vocabulary
+from .. import vocabulary
+from . import units
 from .units import Unit
 
 TIME_ROLES = ("test_time", "time", "step_time", "clock")

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..samples import Floats
-from . import clocks, units
+from ...errors import InputError
+from ...samples import Floats
+from ..notation import clocks, units
+from ..notation.names import KEYWORD_RANK, understand
+from ..notation.numerals import parse_number, parse_numbers, unit_beside
+from ..notation.units import Unit
+from ..options import ReadOptions
+from ..table import Table
 from .columns import given_columns, missing, ranked
-from .names import KEYWORD_RANK, understand
-from .numerals import parse_number, parse_numbers, unit_beside
-from .options import ReadOptions
-from .table import Table
-from .units import Unit
 
 _UNIX_RANGE_S = (6e8, 4.2e9)  # 1989 to 2103
 _SERIAL_RANGE_DAYS = (30_000, 70_000)  # spreadsheets count days from 1899

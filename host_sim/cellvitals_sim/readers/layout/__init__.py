@@ -1,0 +1,1 @@
+"""Where the data lie among lines of text: the header, the separator and the rows."""

@@ -1,0 +1,1 @@
+"""What a table's columns hold: which is which, in what unit, and with what sign."""

@@ -1,0 +1,1 @@
+"""How labels, units, numbers and times are written. Every stage reads them."""

@@ -1,0 +1,1 @@
+"""From a file's bytes to tables: its kind, its packing and its encoding."""

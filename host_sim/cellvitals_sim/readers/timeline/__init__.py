@@ -1,0 +1,1 @@
+"""A table's rows on a time that runs forwards, and several tables on one axis."""

@@ -10,8 +10,10 @@ from tqdm import tqdm
 
 from cellvitals_sim.profile import datasheet_profile, load_profile
 
-from .datasets import AGEING, CONTROL, SETS, calibrated_on, cell_name, leaving_out, logs_of
-from .scoring import Scores, score
+from .datasets import AGEING, CONTROL, SETS, calibrated_on, leaving_out, logs_of
+from .rows import cell_name
+from .scenarios import Scores
+from .scoring import score
 from .tables import Table, figure, publish
 
 DATASHEET = "service, datasheet only"
@@ -118,7 +120,7 @@ def _control_table(lfp: list[Scores], wrong: dict[Path, dict[str, list[Scores]]]
 
 def main(argv: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="holds data/ and bench/scenarios.py")
+    parser.add_argument("folder", type=Path, help="holds data/")
     parser.add_argument("--engine", default="fixed")
     parser.add_argument("--quick", action="store_true", help="no other seeds, sensor or controls")
     parser.add_argument("--write", type=Path, metavar="PAGE.md", help="replace the tables in this page")

@@ -1,10 +1,7 @@
-"""The public ageing sets, in a folder that holds `data/SET/CELL.bdf.csv.gz` and `bench/scenarios.py`."""
+"""The public ageing sets, in a folder that holds `data/SET/CELL.bdf.csv.gz`."""
 
 import argparse
-import importlib.util
-from functools import cache
 from pathlib import Path
-from types import ModuleType
 from typing import NamedTuple
 
 from cellvitals_sim.errors import InputError
@@ -12,8 +9,8 @@ from cellvitals_sim.profile import SHIPPED, Profile, save_profile
 
 from ..api import prepare_cell
 from ..calibration import fit_profile
+from .rows import LOG_SUFFIX
 
-_SUFFIX = ".bdf.csv.gz"
 _NASA = "B. Saha and K. Goebel (2007), Battery Data Set, NASA Prognostics Data Repository, NASA Ames."
 CONTROL = "a123_lfp"
 
@@ -47,14 +44,10 @@ AGEING = [name for name in SETS if name != CONTROL]
 
 
 def logs_of(folder: Path, name: str) -> list[Path]:
-    logs = sorted((folder / "data" / name).glob(f"*{_SUFFIX}"))
+    logs = sorted((folder / "data" / name).glob(f"*{LOG_SUFFIX}"))
     if not logs:
-        raise InputError(f"{folder / 'data' / name}: no *{_SUFFIX} logs here")
+        raise InputError(f"{folder / 'data' / name}: no *{LOG_SUFFIX} logs here")
     return logs
-
-
-def cell_name(log: Path) -> str:
-    return log.name.removesuffix(_SUFFIX)
 
 
 def calibrated_on(logs: list[Path]) -> Profile:
@@ -64,17 +57,6 @@ def calibrated_on(logs: list[Path]) -> Profile:
 
 def leaving_out(log: Path) -> Profile:
     return calibrated_on([other for other in logs_of(log.parents[2], log.parent.name) if other != log])
-
-
-@cache
-def scenarios(folder: Path) -> ModuleType:
-    """The script that cuts the logs to what a BMS sees, and scores estimates."""
-    spec = importlib.util.spec_from_file_location("scenarios", folder / "bench/scenarios.py")
-    if not (spec and spec.loader and (folder / "bench/scenarios.py").is_file()):
-        raise InputError(f"{folder}: no bench/scenarios.py here")
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
 
 
 if __name__ == "__main__":

@@ -14,7 +14,8 @@ from cellvitals_sim.simulated import lab_life
 from cellvitals_sim.ticks import Resampler
 from cellvitals_sim.validation import Agreement, compare
 
-from .datasets import SETS, calibrated_on, cell_name, logs_of
+from .datasets import SETS, calibrated_on, logs_of
+from .rows import cell_name
 from .tables import Table, publish
 
 _ENGINES = ("fixed", "float")

@@ -3,7 +3,6 @@
 import tempfile
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -12,29 +11,24 @@ from cellvitals_sim.profile import Profile
 
 from .. import api
 from ..estimates_csv import EstimatesCsv
-from .datasets import scenarios
+from . import scenarios
+from .scenarios import Scores
 
-Scores = dict[str, dict[str, float]]  # by source
-
-
-@lru_cache(maxsize=1)
-def _loaded(log: Path) -> Any:
-    return scenarios(log.parents[2]).load(log)
+_loaded = lru_cache(maxsize=1)(scenarios.load)
 
 
 def score(
     log: Path, scenario: str, profile: Profile, seed: int = 0, ina226: bool = False, engine: str = "fixed"
 ) -> Scores:
     """Empty where nothing was answered, or the log was refused as not the profile's."""
-    bench = scenarios(log.parents[2])
     rows, references, constants = _loaded(log)
-    cuts = list(bench.episodes(scenario, rows, references, constants, seed))
+    cuts = list(scenarios.episodes(scenario, rows, references, constants, seed))
     if not cuts:
         return {}
     rows = np.vstack([rows for rows, _ in cuts])
     with tempfile.TemporaryDirectory() as scratch:
         cut, estimates = Path(scratch, "cut.bdf.csv"), Path(scratch, "estimates.csv")
-        bench.write(bench.as_ina226(rows, constants[0], seed) if ina226 else rows, cut)
+        scenarios.write(scenarios.as_ina226(rows, constants.rated_ah, seed) if ina226 else rows, cut)
         try:
             readings = api.replay(cut, profile, engine).readings
         except InputError:
@@ -43,4 +37,4 @@ def score(
             table = EstimatesCsv(file, 1)
             for reading in readings:
                 table.add(reading)
-        return bench.score(cuts, estimates, constants[0])
+        return scenarios.score(cuts, estimates, constants.rated_ah)

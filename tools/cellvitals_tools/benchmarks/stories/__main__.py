@@ -1,0 +1,6 @@
+"""Runs the stories."""
+
+from . import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

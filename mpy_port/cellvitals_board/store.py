@@ -70,6 +70,8 @@ class Store:
         self.restored: bool | None = None
         self.saves = 0
         self.errors = 0
+        self._prefix = prefix
+        self._write_failed = False
         self._sequence = self._next_slot = self._deferred = 0
         newest = _newest(prefix)
         if newest is not None:
@@ -100,13 +102,16 @@ class Store:
             return True
         self._codec.encode(self._sequence + 1)
         record = self._codec.record
-        file = self._files[self._next_slot]
         try:
+            if self._write_failed:
+                self._reopen(self._next_slot)
+            file = self._files[self._next_slot]
             file.seek(0)
             whole = file.write(record) == len(record)
             file.flush()
         except OSError:
             whole = False
+        self._write_failed = not whole
         if not whole:
             # The next attempt goes to the same slot, since the other holds the only good record.
             self.errors += 1
@@ -116,6 +121,14 @@ class Store:
         self._saved_revision = revision
         self.saves += 1
         return True
+
+    def _reopen(self, slot: int) -> None:
+        """FAT latches an I/O error in the open file, and fails every later write to it."""
+        try:
+            self._files[slot].close()
+        except OSError:
+            pass
+        self._files[slot] = _open_slot(_slot_path(self._prefix, slot))
 
     def close(self) -> None:
         self.save()

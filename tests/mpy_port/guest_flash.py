@@ -117,3 +117,55 @@ def boot_writes(blob):
     before = bytes(flash.data)
     switch_off(flash, boot(flash, blob)[1])
     return flash.data != before
+
+
+class Card:
+    """A card for FAT, on which the transfer after `good_transfers` more fails, once."""
+
+    SECTOR = 512
+
+    def __init__(self):
+        self.data = bytearray(128 * self.SECTOR)
+        self.good_transfers = -1
+
+    def _fails(self):
+        self.good_transfers -= 1
+        return self.good_transfers == -1
+
+    def readblocks(self, block, buffer):
+        if self._fails():
+            return -5
+        buffer[:] = memoryview(self.data)[block * self.SECTOR : block * self.SECTOR + len(buffer)]
+
+    def writeblocks(self, block, buffer):
+        if self._fails():
+            return -5
+        self.data[block * self.SECTOR : block * self.SECTOR + len(buffer)] = buffer
+
+    def ioctl(self, operation, _):
+        return {_BLOCK_COUNT: len(self.data) // self.SECTOR, _BLOCK_SIZE: self.SECTOR}.get(operation, 0)
+
+
+def fail_each_transfer_on_fat(blob):
+    """For each transfer of a save that can fail: whether the next save works, and a restart finds it."""
+    outcomes = []
+    while True:
+        card = Card()
+        vfs.VfsFat.mkfs(card)
+        vfs.mount(vfs.VfsFat(card), MOUNT)
+        gauge = Pack(blob, 4)
+        store = Store(gauge, MOUNT + "/state")
+        for _ in range(2):
+            change(gauge)
+            store.save()
+        change(gauge)
+        card.good_transfers = len(outcomes)
+        if store.save():
+            return outcomes
+        saved = store.save()
+        vfs.umount(MOUNT)
+        vfs.mount(vfs.VfsFat(card), MOUNT)
+        restarted = Pack(blob, 4)
+        Store(restarted, MOUNT + "/state")
+        outcomes.append(saved and restarted.sigma_uah == gauge.sigma_uah)
+        vfs.umount(MOUNT)

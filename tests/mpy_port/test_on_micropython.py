@@ -93,13 +93,13 @@ asyncio.run(main())
     assert gauge.capacity_uah == pytest.approx(1_800_000, rel=0.005)
 
 
-def on_littlefs(call, tmp_path):
+def on_flash(call, tmp_path):
     script = f"import guest_flash\nblob = open(ROOT + '/profile.bin', 'rb').read()\nprint(guest_flash.{call})"
     return ast.literal_eval(*run_unix(script, built(datasheet(), tmp_path), heap_bytes=4 << 20))
 
 
 def test_littlefs_gives_the_old_or_the_new_state_after_a_cut_at_any_programmed_byte(tmp_path):
-    outcomes = on_littlefs("cut_power_at_every_byte(blob)", tmp_path)
+    outcomes = on_flash("cut_power_at_every_byte(blob)", tmp_path)
     assert len(outcomes) > 256
     assert outcomes == sorted(outcomes)
     assert set(outcomes) == {0, 1}
@@ -108,11 +108,17 @@ def test_littlefs_gives_the_old_or_the_new_state_after_a_cut_at_any_programmed_b
 @pytest.mark.parametrize("cells", [1, 16])
 def test_twenty_years_of_saves_stay_within_the_endurance_of_flash(cells, tmp_path):
     saves = 1500
-    length, erases, most = on_littlefs(f"wear(blob, {cells}, {FLASH_BLOCKS}, {saves})", tmp_path)
+    length, erases, most = on_flash(f"wear(blob, {cells}, {FLASH_BLOCKS}, {saves})", tmp_path)
     print(f"{length} bytes: {erases / saves:.2f} erases a save; the most worn block took {most} in {saves}")
     assert erases / saves < length // 4096 + 1.5
     assert most / saves * SAVES_IN_TWENTY_YEARS < ENDURANCE
 
 
 def test_a_board_that_keeps_resetting_does_not_wear_its_flash(tmp_path):
-    assert on_littlefs("boot_writes(blob)", tmp_path) is False
+    assert on_flash("boot_writes(blob)", tmp_path) is False
+
+
+def test_on_fat_saving_resumes_after_an_error_in_any_transfer(tmp_path):
+    outcomes = on_flash("fail_each_transfer_on_fat(blob)", tmp_path)
+    assert len(outcomes) > 2
+    assert all(outcomes)

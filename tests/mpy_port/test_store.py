@@ -163,9 +163,9 @@ def test_a_half_finished_solve_is_never_saved(samples_come):
     assert state_after_boot() == state_of(gauge)
 
 
-def test_a_full_flash_is_counted_and_retried_in_the_same_slot():
+def test_a_full_flash_is_counted_and_retried_in_the_same_slot(monkeypatch):
     class Full:
-        seek = flush = lambda *_: None
+        seek = flush = close = lambda *_: None
 
         def write(self, data):
             raise OSError(errno.ENOSPC, "full")
@@ -174,12 +174,13 @@ def test_a_full_flash_is_counted_and_retried_in_the_same_slot():
     measure(gauge, 1_900_000)
     store.poll(900)
     good = slots()[0]
-    file, store._files[1] = store._files[1], Full()
+    store._files[1] = Full()
     measure(gauge, 1_890_000)
-    for time_s in range(901, 3600):
-        store.poll(time_s)
+    with monkeypatch.context() as full:
+        full.setattr(store_module, "open", lambda *_: Full())
+        for time_s in range(901, 3600):
+            store.poll(time_s)
     assert (store.saves, store.errors) == (1, 2)
-    store._files[1] = file
     store.poll(3600)
     assert slots()[0] == good
     assert state_after_boot() == state_of(gauge)

@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
+# Stands for a mask too wide to hold. With every bit set, no bled cell passes for an unbled one.
+ALL_BLED = -1
+
 
 class Samples(NamedTuple):
     """Consecutive rows. Time never falls, charge is positive, and only temperature may be NaN."""
@@ -16,7 +19,7 @@ class Samples(NamedTuple):
     current_a: Floats
     voltage_v: Floats  # shape (rows, cells)
     temperature_c: Floats
-    balancing: Ints  # bit n is set while cell n is being bled
+    balancing: Ints  # bit n is set while cell n is being bled; see ALL_BLED
 
 
 def concatenate(chunks: list[Samples]) -> Samples:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from .samples import Floats, Ints, Samples, concatenate, select
@@ -13,11 +14,15 @@ GAP_MS = 60_000
 NO_TEMPERATURE = -(1 << 28)
 _LARGEST = (1 << 30) - 1
 _TICKS_A_CHUNK = 1 << 16
+_VOLTAGES_A_CHUNK = 1 << 19  # keeps a wide pack's chunks small
 _UNKNOWN_GAP_S = 120.0  # a gap, yet too short to pass for a long rest
 # A logger that writes on change slows down gradually, so a far longer interval than the last is a gap.
 _SLOWDOWN = 4.0
 _TAPER_SLOWDOWN = 10.0
 _SLOWEST_S = 900.0
+# A slow logger shows itself by its rhythm: the next few intervals are all about as long.
+_RHYTHM_INTERVALS = 3
+_RHYTHM_SPREAD = 1.5
 _SLOWEST_HELD_S = 1800.0
 _HELD_V = 0.005
 _STEP_V = 0.3
@@ -59,17 +64,25 @@ class Resampler:
     since_tick: list[int] = field(default_factory=list)
 
     def resample(self, chunks: Iterable[Samples]) -> Iterator[Ticks]:
-        for chunk in chunks:
-            if len(chunk.time_s):
-                yield from self._resample(chunk)
+        waiting = None  # rows whose intervals are judged by those that follow
+        for chunk in (chunk for chunk in chunks if len(chunk.time_s)):
+            if waiting and _carries_on(waiting, chunk):
+                chunk = concatenate([waiting, chunk])
+            elif waiting:
+                yield from self._resample(waiting)
+            ready = select(chunk, slice(-_RHYTHM_INTERVALS))
+            waiting = select(chunk, slice(-_RHYTHM_INTERVALS, None))
+            if (np.diff(chunk.time_s[-2:]) < GAP_MS / 1000 / _RHYTHM_SPREAD).any():
+                ready, waiting = chunk, None
+            if len(ready.time_s):
+                yield from self._resample(ready, waiting)
+        if waiting:
+            yield from self._resample(waiting)
 
-    def _resample(self, chunk: Samples) -> Iterator[Ticks]:
+    def _resample(self, chunk: Samples, following: Samples | None = None) -> Iterator[Ticks]:
         last = self.last_row
-        if (
-            last is None
-            or chunk.time_s[0] < last.time_s[0]
-            or last.voltage_v.shape[1] != chunk.voltage_v.shape[1]
-        ):
+        afresh = last is None or not _carries_on(last, chunk)
+        if last is None or afresh:
             self.last_tick_s = float(chunk.time_s[0]) - _UNKNOWN_GAP_S
             last = select(chunk, slice(0, 1))._replace(time_s=np.array([self.last_tick_s]))
             self.origin_s, self.since_tick = self.last_tick_s, []
@@ -83,7 +96,9 @@ class Resampler:
         # A step is large beside the current itself, and beside the noise around zero.
         least_step_a = np.maximum(_STEP_SHARE * np.maximum(size_a[1:], size_a[:-1]), _NOISE_SHARE * largest_a)
         stepped = np.abs(np.diff(rows.current_a)) > least_step_a
-        gap = self._gaps(interval, held, rows.current_a)
+        in_rhythm = _in_rhythm(np.r_[time, following.time_s] if following else time)[: len(interval)]
+        gap = self._gaps(interval, held, rows.current_a) & ~in_rhythm
+        gap[0] |= afresh
 
         starts = np.maximum.accumulate(np.where(gap, np.arange(1, len(time)), 0))
         origin = np.where(starts > 0, time[starts], self.origin_s)
@@ -95,8 +110,9 @@ class Resampler:
         steps = np.column_stack([np.abs(np.diff(values[:, 0])), values[1:] * np.diff(time_ms)[:, None]])
         totals = np.cumsum(np.vstack([self.since_tick or 0 * steps[0], steps]), axis=0)
         at_last_tick = 0 * totals[:1]
-        for first in range(0, int(ends[-1]), _TICKS_A_CHUNK):
-            tick = np.arange(first, min(first + _TICKS_A_CHUNK, ends[-1]))
+        at_once = min(_TICKS_A_CHUNK, _VOLTAGES_A_CHUNK // rows.voltage_v.shape[1])
+        for first in range(0, int(ends[-1]), at_once):
+            tick = np.arange(first, min(first + at_once, ends[-1]))
             left = np.searchsorted(ends, tick, side="right")
             tick_s = origin[left] + last_index[left] - (ends[left] - 1 - tick)
             ticks = self._interpolate(rows, left, tick_s, gap[left], held[left], stepped[left])
@@ -146,6 +162,7 @@ class Resampler:
         before, after = rows.current_a[left], rows.current_a[right]
         rise_v = rows.voltage_v[right] - rows.voltage_v[left]
         decaying = held & (before * after > 0) & (interval > GAP_MS / 1000)
+        decaying &= ~stepped | ((after > 0) & (after < before))  # a load may step on a flat curve
         share[gap | (stepped & ~decaying) | (np.abs(rise_v).max(axis=1) > _STEP_V)] = 1
         current = before + share * (after - before)
         current[decaying] = before[decaying] * (after[decaying] / before[decaying]) ** share[decaying]
@@ -160,6 +177,19 @@ class Resampler:
             np.where(np.isnan(temperature), NO_TEMPERATURE, _whole(np.nan_to_num(temperature) * 1e3)),
             rows.balancing[right],
         )
+
+
+def _carries_on(earlier: Samples, later: Samples) -> bool:
+    same_cells = earlier.voltage_v.shape[1] == later.voltage_v.shape[1]
+    return same_cells and bool(later.time_s[0] >= earlier.time_s[-1])
+
+
+def _in_rhythm(time_s: Floats) -> Flags:
+    """For each interval, whether a slow logger keeps to it from there on."""
+    interval = np.diff(time_s)
+    later = sliding_window_view(np.r_[interval[1:], np.zeros(_RHYTHM_INTERVALS)], _RHYTHM_INTERVALS)
+    alike = (later.min(axis=1) * _RHYTHM_SPREAD > interval) & (later.max(axis=1) < _RHYTHM_SPREAD * interval)
+    return alike & (interval <= _SLOWEST_S)
 
 
 def _whole(values: Floats) -> Ints:

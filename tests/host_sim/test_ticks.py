@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cellvitals_sim.samples import select
+from cellvitals_sim.sparseness import sparseness_of
 from cellvitals_sim.ticks import GAP_MS, NO_TEMPERATURE, Resampler, join
 from gauging import real_samples, samples_of
 
@@ -130,3 +131,33 @@ def test_chunk_boundaries_change_nothing(rows, cuts):
     pieces = ticks_of(*(select(samples, slice(*pair)) for pair in pairwise(edges)))
     for piecewise, whole in zip(pieces, ticks_of(samples), strict=True):
         np.testing.assert_array_equal(piecewise, whole)
+
+
+@pytest.mark.parametrize("period_s", [60, 120, 300, 900])
+def test_a_slow_logger_is_followed_from_its_first_row_and_again_after_a_gap(period_s):
+    stretch = period_s * np.arange(8) * 0.99 + np.tile([0, 3], 4)
+    ticks = ticks_of(samples_of(np.r_[stretch, 86400 + stretch], -1.0, 3.7))
+    assert (ticks.dt_ms > GAP_MS).sum() == 2
+    assert len(ticks.dt_ms) == 2 * (int(stretch[-1]) + 1)
+
+
+def test_a_logger_that_slows_to_five_minutes_is_followed_wherever_chunks_end():
+    samples = samples_of(np.r_[np.arange(5), 4 + 300 * np.arange(1, 7)], -1.0, 3.7)
+    for size in (1, 2, 4, 11):
+        ticks = ticks_of(*(select(samples, slice(at, at + size)) for at in range(0, 11, size)))
+        assert ticks.dt_ms[1:].tolist() == [1000] * 1804
+
+
+@pytest.mark.parametrize("period_s", [60, 300])
+def test_the_stated_doubt_covers_what_sparse_rows_miscount(period_s):
+    """A fridge and a kettle, switched at random moments."""
+    time_s, misses = np.arange(6 * 3600 + 1), []
+    for seed in range(30):
+        random = np.random.default_rng(seed)
+        current_a = random.choice([-1, -1, -3, -8], 999)[np.cumsum(random.random(len(time_s)) < 1 / 400)]
+        samples = samples_of(time_s[::period_s], current_a[::period_s], 3.7)
+        counted_ah = ticks_of(samples).current_ua.sum() / 3.6e9
+        doubt = sparseness_of([samples])
+        assert doubt.interval_s == pytest.approx(period_s)
+        misses.append((counted_ah - current_a.sum() / 3600) / doubt.count_sigma_ah(counted_ah))
+    assert 0.4 < np.sqrt(np.mean(np.square(misses))) < 1.3

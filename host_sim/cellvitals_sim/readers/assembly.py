@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..samples import Samples
 from .layout.long_format import long_columns, widened
 from .limits import MAX_DURATION_S
-from .log import Log, Summary, too_long
+from .log import Log, Summary, divided_note, too_long
 from .meaning.columns import judge_log_header
 from .meaning.scan import scan_table
 from .meaning.sign import Evidence, decide
@@ -25,6 +25,7 @@ from .timeline.joining import Placed, place, settle_date_order
 from .timeline.part import Part
 
 _AUTOMATIC = ReadOptions()
+_SPARSE_S = 45.0
 _TOPICS = ("layout", "numbers", "dates", "time", "current", "sign", "voltage", "temperature", "files")
 
 
@@ -68,6 +69,14 @@ def _assemble(name: str, tables: Iterable[Table], options: ReadOptions) -> Log:
             yield Samples(*(rows[key] for key in ("time", "current", "voltage", "temperature", "balancing")))
 
     log = Log(name, parts[0].cells, _summarise(placed), source)
+    log.series_cells = parts[0].voltages.series_cells
+    if log.series_cells > 1:
+        notes.append(divided_note(log.series_cells))
+    if log.summary.duration_s > _SPARSE_S * log.summary.rows and log.sparseness.interval_s > _SPARSE_S:
+        notes.append(
+            f"time: rows are {log.sparseness.interval_s:.0f} s apart; "
+            "a change of load between them is not seen, so counted charge is less sure"
+        )
     log.notes = sorted(_merged_notes([entry.part for entry in placed]) + notes, key=_topic)
     log.set_aside = [entry for part in parts for entry in part.remarks.set_aside.values()]
     return log

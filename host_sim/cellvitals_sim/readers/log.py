@@ -1,6 +1,7 @@
 """A log, ready to be gone through any number of times."""
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..samples import Samples, concatenate, select
+from ..sparseness import Sparseness, sparseness_of
 from .limits import MAX_DURATION_S, MAX_DURATION_YEARS
 from .table import BLOCK_ROWS, SetAside
 
@@ -31,6 +33,7 @@ class Log:
     ) -> None:
         self.name = name
         self.cells = cells  # the number of voltage columns handed on
+        self.series_cells = 1  # what a pack's voltage was divided by, to give its mean cell's
         self.summary = summary
         self.notes: list[str] = []  # each choice that was made, and why
         self.set_aside: list[SetAside] = []
@@ -40,6 +43,24 @@ class Log:
     @property
     def rows_set_aside(self) -> int:
         return sum(entry.count for entry in self.set_aside)
+
+    @cached_property
+    def sparseness(self) -> Sparseness:
+        """Takes a pass through the rows."""
+        return sparseness_of(self._source())
+
+    def mean_cell(self, series: int) -> "Log":
+        """A log of a pack's voltage alone, as if `--series` had been given."""
+
+        def source() -> Iterator[Samples]:
+            return (chunk._replace(voltage_v=chunk.voltage_v / series) for chunk in self._source())
+
+        low_v, high_v = self.summary.voltage_min_v / series, self.summary.voltage_max_v / series
+        summary = self.summary._replace(voltage_min_v=low_v, voltage_max_v=high_v)
+        log = Log(self.name, self.cells, summary, source)
+        log.series_cells, log.set_aside = self.series_cells * series, self.set_aside
+        log.notes = [*self.notes, divided_note(series)]
+        return log
 
     def chunks(self) -> Iterator[Samples]:
         """Consecutive, non-empty pieces. Memory does not grow with the log."""
@@ -51,6 +72,10 @@ class Log:
 
     def read(self) -> Samples:
         return concatenate(list(self.chunks()))
+
+
+def divided_note(series: int) -> str:
+    return f"voltage: divided by {series} cells in series"
 
 
 def too_long(place: str) -> InputError:

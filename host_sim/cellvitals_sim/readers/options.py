@@ -32,6 +32,7 @@ class ReadOptions:
     date_order: str | None = None  # "dmy", "mdy" or "ymd"
     header_line: int | None = None  # from 1; 0 when the file has no header
     series_cells: int = 1  # divides a pack's voltage down to the mean cell's
+    series: int | None = None  # as `series_cells`, but each cell's own column is still read if there is one
     pack_voltage: bool = False  # read the pack's voltage although each cell has its own column
 
     def __post_init__(self) -> None:
@@ -46,6 +47,8 @@ class ReadOptions:
         _require(self.date_order in (None, "dmy", "mdy", "ymd"), "date-order", "dmy, mdy or ymd")
         _require((self.header_line or 0) >= 0, "header-line", "0 or more")
         _require(1 <= self.series_cells <= 1000, "series-cells", "between 1 and 1000")
+        _require(self.series is None or 1 <= self.series <= 1000, "series", "between 1 and 1000")
+        _require(self.series_cells in (1, self.series or self.series_cells), "series", "as --series-cells")
         _require(self.where is None or "=" in self.where, "where", "COLUMN=VALUE")
         _require(self.encoding is None or _is_text_encoding(self.encoding), "encoding", "a known encoding")
         for quantity in ("time", "current", "voltage", "temperature"):

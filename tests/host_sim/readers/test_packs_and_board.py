@@ -102,3 +102,25 @@ def test_pack_capture_keeps_the_balancing_mask(cell, read, header):
     cell.assert_read_as(log, temperature=False)
     assert log.read().voltage_v[:, 1] == pytest.approx(cell.voltage_v + 0.005)
     assert log.read().balancing.tolist() == (2 * (cell.current_a > 0)).tolist()
+
+
+def test_series_divides_a_lone_pack_voltage_and_keeps_cells_that_are_there(cell, read):
+    alone = cell._replace(voltage_v=13 * cell.voltage_v).lines()
+    for log in (read(alone, series=13), read(alone).mean_cell(13)):
+        cell.assert_read_as(log)
+        assert (log.series_cells, log.summary.voltage_max_v) == (13, pytest.approx(cell.voltage_v.max()))
+    assert read(pack_lines(cell, "Cell{}"), series=3).cells == 3
+    with pytest.raises(InputError, match="3 cells' voltages, not 2"):
+        read(pack_lines(cell, "Cell{}"), series=2)
+
+
+def test_256_cells_are_read_and_a_mask_too_wide_to_hold_marks_them_all(cell, read):
+    header = ",".join(["Time (s),Current (A),Balancing", *(f"Cell {n + 1} (mV)" for n in range(256))])
+    masks = iter([0, 5, 1 << 40, 1 << 255 | 1] * 60)
+
+    def row(t, i, v, c):
+        return ",".join(map(str, [t, i, next(masks), *(round(v * 1e3) + n for n in range(256))]))
+
+    samples = read(cell.lines(header, row)).read()
+    np.testing.assert_allclose(samples.voltage_v, cell.voltage_v[:, None] + np.arange(256) / 1e3)
+    assert samples.balancing[:4].tolist() == [0, 5, 1 << 40, -1]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...errors import InputError
 from ...samples import Floats, Ints
 from ..notation import units
 from ..notation.units import Unit
@@ -72,6 +73,8 @@ def plan_voltages(scan: Scan, written: Floats, options: ReadOptions) -> VoltageP
         plan.slots = [cells.index(n) for n in plan.handed_on] if plan.handed_on != wanted else []
         plan.pack = None if main is None or main_is_dead else 0
         plan.add_up = whole
+    if options.series:
+        _divide_unless_each_cell_is_there(scan.table.name, plan, options.series)
     first, last = plan.handed_on[0], plan.handed_on[-1]
     unit, why = chosen[first]
     plan.counts_millivolts = (
@@ -88,9 +91,17 @@ def plan_voltages(scan: Scan, written: Floats, options: ReadOptions) -> VoltageP
         note(f"voltage: no reading from {labels}" + (f"; {CELLS_LEFT_OUT}" if plan.slots else ""))
     if plan.add_up:
         note("voltage: the cells are added up to the pack's")
-    if options.series_cells > 1:
-        note(f"voltage: divided by {options.series_cells} cells in series")
     return plan
+
+
+def _divide_unless_each_cell_is_there(name: str, plan: VoltagePlan, series: int) -> None:
+    cells = len(plan.handed_on)
+    if cells == 1 or plan.add_up:
+        plan.series_cells = series
+    elif cells > series or (cells < series and plan.pack is None):
+        raise InputError(f"{name}: has {cells} cells' voltages, not {series}; leave out --series")
+    elif cells < series:
+        plan.handed_on, plan.pack, plan.slots, plan.series_cells = [0], None, [], series
 
 
 def _unit(scan: Scan, index: int, level: float, highest_v: float, options: ReadOptions) -> tuple[Unit, str]:

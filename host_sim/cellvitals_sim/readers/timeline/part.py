@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ...samples import Floats
+from ...samples import ALL_BLED, Floats
 from ..meaning.scales import choose_units
 from ..meaning.scan import Scan, no_rows
 from ..meaning.sign import Convention, Evidence, weigh
@@ -18,7 +18,7 @@ from ..spool import Rows, take
 from ..table import Remarks
 from .mending import Timeline
 
-_LARGEST_MASK = 2**53
+_LARGEST_MASK = 2**53 - 1  # beyond it, a float has lost the first cells' bits
 
 
 class Part:
@@ -107,7 +107,8 @@ class Part:
                 else np.full(count, np.nan)
             )
             mask = np.nan_to_num(stored.get("balancing", np.zeros(count)))
-            rows["balancing"] = self.voltages.renumber(np.clip(mask, 0, _LARGEST_MASK).astype(np.int64))
+            bits = self.voltages.renumber(np.clip(mask, 0, _LARGEST_MASK).astype(np.int64))
+            rows["balancing"] = np.where(mask > _LARGEST_MASK, ALL_BLED, bits)
             if self._has_clock:
                 rows["clock"] = stored["clock"][:, self.date_order]
             if (pack := self.voltages.pack) is not None:

@@ -1,4 +1,4 @@
 """A battery state-of-health gauge that allocates nothing after start-up."""
 
+from .formats.profile import ProfileError as ProfileError
 from .gauge import Gauge as Gauge
-from .profile import ProfileError as ProfileError

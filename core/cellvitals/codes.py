@@ -1,4 +1,4 @@
-"""The names of the small ints that the gauge reports. The gauge itself never imports this file."""
+"""The names of the small ints that the gauge reports."""
 
 # `phase`
 REST = 0

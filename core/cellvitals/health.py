@@ -1,41 +1,42 @@
 """What the gauge reports of one cell. Every figure is an int, or None while unknown."""
 
-from .compat import const
-from .fixed import div, mul
+from .codes import ANY_CHARGE, FULL_CHARGE, FULL_DISCHARGE, GOOD_SAMPLES, NOTHING, USUAL_TEMPERATURE
+from .fixed import ONE, div, mul
+from .records import CellState
+from .units import UNKNOWN
+from .wiring import Parts
 
-TYPE_CHECKING = const(False)
-if TYPE_CHECKING:
-    from .monitor import Monitor
-
-_ONE = const(1 << 20)
-_SURE = const(_ONE * 3 // 200)
-_NOTHING = const(0)
-_ANY_CHARGE = const(1)
-_FULL_CHARGE = const(2)
-_FULL_DISCHARGE = const(3)
-_USUAL_TEMPERATURE = const(4)
-_GOOD_SAMPLES = const(5)
+WEAKEST = -1  # in place of a cell: whichever has the least capacity
+_SURE = ONE * 3 // 200
+_ENTERED_SIGMA = ONE // 200
+_UOHM_A_STEP = 953674  # (10**6 / 2**20)**2, which turns steps per µAh into µΩ
 
 
 class Health:
-    def __init__(self, monitor: "Monitor", cell: int) -> None:
-        self.monitor = monitor
-        self.cell = cell
+    def __init__(self, parts: Parts, cell: int) -> None:
+        self._parts = parts
+        self._cell = cell
+
+    def _index(self) -> int:
+        return self._parts.fusion.weakest if self._cell == WEAKEST else self._cell
+
+    def _state(self) -> CellState:
+        return self._parts.state_of(self._index())
 
     def _in_uah(self, share: int) -> int:
-        rated_uah = self.monitor.profile.rated_uah
+        rated_uah = self._parts.profile.rated_uah
         # `mul` saturates at 268 Ah, so the largest cells are scaled down on the way.
         return mul(share, rated_uah) if rated_uah < 1 << 27 else mul(share, rated_uah >> 2) << 2
 
     @property
     def capacity_uah(self) -> "int | None":
-        capacity = self.monitor.fusion.capacity(self.cell)
+        capacity = self._state().capacity
         return self._in_uah(capacity) if capacity else None
 
     @property
     def sigma_uah(self) -> "int | None":
-        fusion = self.monitor.fusion
-        return self._in_uah(fusion.sigma) if fusion.capacity(self.cell) else None
+        state = self._state()
+        return self._in_uah(state.sigma) if state.capacity else None
 
     @property
     def capacity_mah(self) -> "int | None":
@@ -51,48 +52,44 @@ class Health:
     @property
     def soh_q_permille(self) -> "int | None":
         """Capacity over rated capacity."""
-        return mul(self.monitor.fusion.capacity(self.cell), 1000) or None
+        return mul(self._state().capacity, 1000) or None
 
     @property
     def resistance_uohm(self) -> "int | None":
-        volts_per_c = self.monitor.resistance.volts_per_c[self.cell]
-        # 953674 is (10**6 / 2**20)**2, which turns steps per µAh into µΩ.
-        return div(mul(volts_per_c, 953674), self.monitor.profile.rated_uah) or None
+        return div(mul(self._state().volts_per_c, _UOHM_A_STEP), self._parts.profile.rated_uah) or None
 
     @property
     def soh_r_permille(self) -> "int | None":
         """1000 when new and 0 at twice the new resistance (Rodríguez-Cea's equation 14)."""
-        resistance = self.monitor.resistance
-        now = resistance.volts_per_c[self.cell]
-        return (
-            max(0, 2000 - mul(div(now, resistance.when_new), 1000)) if now and resistance.when_new else None
-        )
+        now = self._state().volts_per_c
+        when_new = self._parts.profile.new_volts_per_c
+        return max(0, 2000 - mul(div(now, when_new), 1000)) if now and when_new else None
 
     @property
     def soc_permille(self) -> "int | None":
-        soc = self.monitor.counted.soc(self.cell)
-        return mul(soc, 1000) if soc >= 0 else None
+        soc = self._state().soc
+        return None if soc == UNKNOWN else mul(soc, 1000)
 
     @property
     def waiting_for(self) -> int:
         """What would make the figure surer: one of the names in `codes`."""
-        monitor = self.monitor
-        if monitor.stuck or monitor.blind():
-            return _GOOD_SAMPLES
-        known = monitor.fusion.capacity(self.cell)
-        if known and monitor.fusion.sigma <= _SURE:
-            return _NOTHING
-        if monitor.too_cold_or_hot:
-            return _USUAL_TEMPERATURE
-        if monitor.counted.marks.level(self.cell, 0) == _ONE:
-            return _FULL_DISCHARGE
-        return _FULL_CHARGE if known or not monitor.fitted else _ANY_CHARGE
+        parts = self._parts
+        if parts.block.stuck or parts.sampler.blind():
+            return GOOD_SAMPLES
+        state = self._state()
+        if state.capacity and state.sigma <= _SURE:
+            return NOTHING
+        if parts.too_cold_or_hot:
+            return USUAL_TEMPERATURE
+        if state.from_full:
+            return FULL_DISCHARGE
+        return FULL_CHARGE if state.capacity or not parts.fitted else ANY_CHARGE
 
     def enter_capacity(self, capacity_uah: int, sigma_uah: int = 0) -> None:
         """Give a capacity measured elsewhere. It is taken in over the next updates, as a count is.
 
         The default sigma is half a point of rated capacity.
         """
-        rated_uah = self.monitor.profile.rated_uah
-        sigma = div(int(sigma_uah), rated_uah) if sigma_uah > 0 else _ONE // 200
-        self.monitor.counted.enter(self.cell, div(int(capacity_uah), rated_uah), sigma)
+        rated_uah = self._parts.profile.rated_uah
+        sigma = div(int(sigma_uah), rated_uah) if sigma_uah > 0 else _ENTERED_SIGMA
+        self._parts.counted.enter(self._index(), div(int(capacity_uah), rated_uah), sigma)

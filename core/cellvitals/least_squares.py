@@ -1,16 +1,16 @@
 """Small linear least-squares problems, solved in slices. The methods take turns at one workspace."""
 
-from .compat import const
+from .fixed import ONE
 
-TYPE_CHECKING = const(False)
+TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
     from typing import Any
 
-_ROWS = const(20)
-_UNKNOWNS = const(4)
-_WIDTH = const(5)  # of the normal equations, with their right-hand side
-_BOUND = const((16 << 20) - 1)
+MOST_ROWS = 20
+_UNKNOWNS = 4
+_WIDTH = 5  # of the normal equations, with their right-hand side
+_BOUND = 16 * ONE - 1
 
 
 def bounded(value: float) -> float:
@@ -26,15 +26,18 @@ class LeastSquares:
     """
 
     def __init__(self, ar: "Any") -> None:
-        self.columns = [ar.numbers(_ROWS) for _ in range(_UNKNOWNS)]
-        self.target = ar.numbers(_ROWS)
+        self.columns = [ar.numbers(MOST_ROWS) for _ in range(_UNKNOWNS)]
+        self.target = ar.numbers(MOST_ROWS)
         self.solution = ar.numbers(_UNKNOWNS)
         self.rows = self.unknowns = self.damping = self.explained = 0
-        self.solver = self._solve(ar, ar.numbers(_UNKNOWNS * _WIDTH))
+        self._ar = ar
+        self._normal = ar.numbers(_UNKNOWNS * _WIDTH)
+        self.solver = self._solve()
 
-    def _solve(self, ar: "Any", normal: "Any") -> "Iterator[bool]":
+    def _solve(self) -> "Iterator[bool]":
+        ar = self._ar
         columns = self.columns
-        solution = self.solution
+        normal = self._normal
         while True:
             size = self.unknowns
             for row in range(size):
@@ -45,23 +48,32 @@ class LeastSquares:
                         yield True
                 if row > 1:
                     normal[row * _WIDTH + row] += self.damping
-            # Elimination needs no pivoting, and only the upper triangle, as the matrix is symmetric.
-            # At most three saturated terms come off an entry, so it stays a small int.
             self.explained = 0
             for row in range(size):
                 yield True
-                top = row * _WIDTH
-                for below in range(row + 1, size):
-                    factor = ar.div(normal[top + below], max(1, normal[top + row]))
-                    for column in range(below, size + 1):
-                        at = below * _WIDTH + column
-                        normal[at] -= ar.mul(factor, normal[top + column])
-                solution[row] = ar.div(normal[top + size], max(1, normal[top + row]))
-                self.explained += ar.mul(solution[row], normal[top + size]) // 4
+                self._eliminate(ar, row)
             yield True
-            for row in range(size - 2, -1, -1):
-                top = row * _WIDTH
-                for column in range(row + 1, size):
-                    factor = ar.div(normal[top + column], max(1, normal[top + row]))
-                    solution[row] = bounded(solution[row] - ar.mul(factor, solution[column]))
+            self._substitute_back(ar)
             yield False
+
+    def _eliminate(self, ar: "Any", row: int) -> None:
+        """The matrix is symmetric, so this needs no pivoting, and only the upper triangle."""
+        normal = self._normal
+        size = self.unknowns
+        top = row * _WIDTH
+        for below in range(row + 1, size):
+            factor = ar.div(normal[top + below], max(1, normal[top + row]))
+            for column in range(below, size + 1):
+                # At most three saturated terms come off an entry, so it stays a small int.
+                normal[below * _WIDTH + column] -= ar.mul(factor, normal[top + column])
+        self.solution[row] = ar.div(normal[top + size], max(1, normal[top + row]))
+        self.explained += ar.mul(self.solution[row], normal[top + size]) // 4
+
+    def _substitute_back(self, ar: "Any") -> None:
+        normal = self._normal
+        solution = self.solution
+        for row in range(self.unknowns - 2, -1, -1):
+            top = row * _WIDTH
+            for column in range(row + 1, self.unknowns):
+                factor = ar.div(normal[top + column], max(1, normal[top + row]))
+                solution[row] = bounded(solution[row] - ar.mul(factor, solution[column]))

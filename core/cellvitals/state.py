@@ -1,92 +1,105 @@
 """A gauge's saved state, as one versioned and checksummed record. See docs/formats.md."""
 
-from array import array
+from .formats.fields import FieldSection
+from .formats.filters import FilterSection
+from .formats.framing import CHECKSUM_BYTES, VALUE_BYTES, VERSION_AT, get, put, put_heading, sections
+from .formats.layout import SECTIONS
+from .formats.record import (
+    CELLS_AT,
+    SAME_PROFILE,
+    SECTIONS_AT,
+    SEQUENCE_AT,
+    STATE_VERSION,
+    Likeness,
+    basis_of,
+    blank_record,
+    close_record,
+    sections_end,
+)
+from .formats.tags import BASIS
+from .gauge import Gauge
 
-from .checksum import seal
-from .compat import const
-
-TYPE_CHECKING = const(False)
+TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from .gauge import Gauge
+    from .formats.framing import Buffer
 
-VERSION = const(1)
-_MAGIC = b"CVS"
-_SEQUENCE_AT = const(6)
-_IDENTITY_AT = const(10)
-_CELLS_AT = const(14)
-_VALUES_AT = const(18)
-_LIFETIME = ("tallies", "moved", "throughput_ah", "throughput_uah", "bad_samples")
+VERSION = STATE_VERSION
 
 
 class StateError(ValueError):
     """The record is damaged, or from a later release."""
 
 
-def _put(record: bytearray, at: int, value: int) -> int:
-    for byte in range(4):
-        record[at + byte] = value >> 8 * byte & 255
-    return at + 4
-
-
-def _get(record: "bytes | bytearray", at: int) -> int:
-    return ((record[at + 3] ^ 128) - 128) << 24 | record[at + 2] << 16 | record[at + 1] << 8 | record[at]
-
-
-def sequence_of(data: "bytes | bytearray") -> "int | None":
+def sequence_of(data: "Buffer") -> "int | None":
     """The record's sequence number, or None if it is damaged. Bytes after the record are ignored."""
-    if len(data) < _VALUES_AT or data[:3] != _MAGIC:
-        return None
-    end = data[4] | data[5] << 8
-    return _get(data, _SEQUENCE_AT) if _VALUES_AT <= end <= len(data) - 4 and seal(data, end) else None
+    return get(data, SEQUENCE_AT) if sections_end(data) else None
+
+
+def length_of(data: "Buffer") -> int:
+    """Where an intact record ends."""
+    return sections_end(data) + CHECKSUM_BYTES
 
 
 class StateCodec:
     """`record` is made once; `encode` fills it without allocating."""
 
-    def __init__(self, gauge: "Gauge") -> None:
-        self._monitor = monitor = gauge.monitor
-        self._parts: list[Any] = [monitor, monitor.fusion, monitor.counted.marks] + monitor.observers
-        end = self._walk(None, False, True)
-        self.record = record = bytearray(end + 4)
-        record[:6] = _MAGIC + bytes((VERSION, end & 255, end >> 8))
-        _put(record, _IDENTITY_AT, monitor.profile.identity)
-        _put(record, _CELLS_AT, monitor.cells)
-
-    def _walk(self, record: "Any", load: bool, whole: bool) -> int:
-        """Copy each saved value to or from the record, if there is one, and return where they end."""
-        at = self._copy(record, _VALUES_AT, load, self._monitor, _LIFETIME)
-        for part in self._parts if whole else ():
-            at = self._copy(record, at, load, part, part.saved)
-        return at
-
-    def _copy(self, record: "Any", at: int, load: bool, part: "Any", names: "tuple[str, ...]") -> int:
-        for name in names:
-            held = getattr(part, name)
-            single = not isinstance(held, array)
-            for index in range(1 if single else len(held)):
-                if load and single:
-                    setattr(part, name, _get(record, at))
-                elif load:
-                    held[index] = _get(record, at)
-                elif record is not None:
-                    _put(record, at, int(held if single else held[index]))
-                at += 4
-        return at
+    def __init__(self, gauge: Gauge) -> None:
+        self._parts = parts = gauge._parts
+        profile = parts.profile
+        self._fingerprints = {
+            method.source: entry.fingerprint(profile.blob)
+            for method, entry in zip(parts.methods, profile.methods)
+        }
+        self._sections: list[Any] = [
+            FilterSection(parts.fusion.entries, self._fingerprints, parts.fusion.beliefs)
+        ]
+        for tag, path, needs, fields in SECTIONS:
+            owners = parts.named(path)
+            if owners:
+                self._sections.append(FieldSection(tag, owners, needs, fields))
+        basis = basis_of(profile)
+        length = VALUE_BYTES * (1 + len(basis)) + sum(VALUE_BYTES + each.length for each in self._sections)
+        self.record = blank_record(length, parts.block.cells)
+        self._first_at = put_heading(self.record, SECTIONS_AT, BASIS, VALUE_BYTES * len(basis))
+        for value in basis:
+            self._first_at = put(self.record, self._first_at, value)
 
     def encode(self, sequence: int) -> None:
-        _put(self.record, _SEQUENCE_AT, sequence)
-        seal(self.record, self._walk(self.record, False, True), True)
+        at = self._first_at
+        for each in self._sections:
+            at = put_heading(self.record, at, each.tag, each.length)
+            each.save(self.record, at)
+            at += each.length
+        close_record(self.record, sequence)
 
-    def restore(self, data: "bytes | bytearray") -> bool:
-        """Load a record into a new gauge. False if it was another profile's, so only its counters serve."""
-        if sequence_of(data) is None:
-            raise StateError("saved state is damaged")
-        if data[3] > VERSION:
+    def restore(self, data: "Buffer") -> bool:
+        """Load a record into a new gauge. False if it was another profile's, so only part of it holds."""
+        end = sections_end(data)
+        if end and data[VERSION_AT] > STATE_VERSION:
             raise StateError("saved state is newer than this cellvitals")
-        record = self.record
-        whole = data[4:6] == record[4:6] and data[_IDENTITY_AT:_VALUES_AT] == record[_IDENTITY_AT:_VALUES_AT]
-        self._walk(data, True, whole)
-        self._monitor.on_change()
-        return whole
+        try:
+            if end and data[VERSION_AT] == 1:
+                from .formats.version1_state import upgraded_state
+
+                data = upgraded_state(data, end, self._parts.profile, self._fingerprints)
+                end = sections_end(data)
+            if end:
+                return self._load(data, end)
+        except (ValueError, KeyError):
+            pass
+        raise StateError("saved state is damaged")
+
+    def _load(self, data: "Buffer", end: int) -> bool:
+        parts = self._parts
+        spans = {tag: (start, stop) for tag, start, stop in sections(data, SECTIONS_AT, end)}
+        start, stop = spans[BASIS]
+        basis = [get(data, at) for at in range(start, stop, VALUE_BYTES)]
+        likeness = Likeness(basis, get(data, CELLS_AT) == parts.block.cells, parts.profile)
+        for each in self._sections:
+            if each.tag in spans and each.needs <= likeness.level:
+                start, stop = spans[each.tag]
+                each.load(data, start, stop, likeness)
+        parts.fusion.rank()
+        return likeness.level == SAME_PROFILE

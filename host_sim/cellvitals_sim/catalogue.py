@@ -7,7 +7,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
-NUMBER = 1 << 20
+from cellvitals.fixed import ONE
+
+NUMBER = ONE
 
 
 class Setting(NamedTuple):

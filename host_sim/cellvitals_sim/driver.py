@@ -6,8 +6,8 @@ which changes when an estimate appears but not its value.
 
 import time
 
-from cellvitals.method import MISSING
 from cellvitals.pack import Pack
+from cellvitals.probe import CURRENT_COLUMN, DT_COLUMN, GAP_MS, LEADING_COLUMNS, MISSING, Probe, Reading
 from cellvitals.state import StateCodec
 
 TYPE_CHECKING = False
@@ -15,8 +15,6 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
     from typing import Any
 
-_GAP_MS = 60000
-LEADING_COLUMNS = 4  # dt_ms, current_ua, temperature_mc and balancing come before the voltages
 HEALTH = ("capacity_uah", "sigma_uah", "resistance_uohm", "soh_r_permille", "soc_permille", "waiting_for")
 
 
@@ -25,7 +23,7 @@ class Driver:
 
     def __init__(self, blob: bytes, cells: int, arithmetic: "Any", emit: "Callable[..., None]") -> None:
         self.pack = Pack(blob, cells, arithmetic)
-        self.pack.monitor.listener = self._report
+        self._probe = Probe(self.pack, self._report_reading, self._report_fused)
         self.codec = StateCodec(self.pack)
         self._emit = emit
         self._ticks = self._tick = 0
@@ -33,30 +31,26 @@ class Driver:
     def restore(self, record: bytes, unbroken: bool) -> None:
         """`unbroken` says that the first tick's dt is the true time since the record's last sample."""
         whole = self.codec.restore(record)
-        self.pack.monitor.expect_gap(not (whole and unbroken))
+        self._probe.expect_gap(not (whole and unbroken))
         self._emit("restored", 0, int(whole))
 
     def feed(self, rows: "Sequence[int]", length: int, realtime: bool = False) -> None:
         pack = self.pack
-        monitor = pack.monitor
-        width = LEADING_COLUMNS + monitor.cells
-        for at in range(0, length, width):
-            if rows[at] > _GAP_MS:
+        width = LEADING_COLUMNS + len(pack.cells)
+        at = 0
+        while at < length:
+            if rows[at + DT_COLUMN] > GAP_MS:
                 self._tick = self._ticks + at // width - 1
                 pack.finish()
             elif realtime:
-                time.sleep(rows[at] / 1000)
-            monitor.temperature_mc = rows[at + 2]
-            if monitor.cells == 1:
-                monitor.feed_one(rows[at], rows[at + 1], rows[at + LEADING_COLUMNS])
-            else:
-                monitor.feed(rows[at], rows[at + 1], rows[at + LEADING_COLUMNS : at + width], rows[at + 3])
-            if monitor.pending:
-                self._tick = self._ticks + at // width
-                pack.solve()
+                time.sleep(rows[at + DT_COLUMN] / 1000)
+            at = self._probe.feed(rows, at, at + width if realtime else length)
+            last = at - width
+            self._tick = self._ticks + last // width
+            pack.solve()
             if realtime:
                 self._emit(
-                    "tick", self._ticks + at // width, rows[at + 1], rows[at + LEADING_COLUMNS], monitor.phase
+                    "tick", self._tick, rows[last + CURRENT_COLUMN], rows[last + LEADING_COLUMNS], pack.phase
                 )
         self._ticks += length // width
 
@@ -66,29 +60,15 @@ class Driver:
         pack.finish()
         for cell in pack.cells:
             self._emit("health", self._tick, *[getattr(cell, name) for name in HEALTH])
-        monitor = pack.monitor
-        self._emit(
-            "totals",
-            self._tick,
-            monitor.tallies,
-            monitor.moved,
-            monitor.throughput_ah,
-            monitor.throughput_uah,
-            pack.bad_samples,
-        )
+        self._emit("totals", self._tick, *(self._probe.throughput() + (pack.bad_samples,)))  # noqa: RUF005
         self.codec.encode(sequence)
         self._emit("state", self._tick, *self.codec.record)
 
-    def _report(self, fused: bool) -> None:
-        monitor = self.pack.monitor
-        reading = monitor.reading
-        if fused:
-            self._emit(
-                "fused", self._tick, reading.cell, monitor.fusion.capacity(reading.cell), monitor.fusion.sigma
-            )
-            return
-        method = reading.method
+    def _report_fused(self, reading: Reading) -> None:
+        self._emit("fused", self._tick, reading.cell, *self._probe.fused(reading.cell))
+
+    def _report_reading(self, reading: Reading) -> None:
         features = [None if value == MISSING else int(value) for value in reading.features]
-        cell = reading.cell if method.per_cell else None
-        capacity, sigma = int(reading.result[0]), int(reading.result[1])
-        self._emit("reading", self._tick, method.slot, cell, reading.reason, capacity, sigma, *features)
+        cell = reading.cell if reading.per_cell else None
+        capacity, sigma = int(reading.capacity), int(reading.sigma)
+        self._emit("reading", self._tick, reading.method, cell, reading.reason, capacity, sigma, *features)

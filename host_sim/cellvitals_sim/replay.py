@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from cellvitals.pack import MOST_CELLS
+from cellvitals.sensing.totals import TALLIES_A_CYCLE
+
 from . import catalogue
 from .catalogue import NUMBER
 from .engine_names import ENGINES
@@ -15,8 +18,6 @@ from .readings import CONDITION_FEATURES, COUNTED, FUSED, Reading
 from .samples import Samples
 from .saved_state import SavedState
 from .ticks import join
-
-_TALLIES_A_CYCLE = 32
 
 
 @dataclass
@@ -39,7 +40,7 @@ class Outcome:
     cycles: float = 0.0
     throughput_ah: float = 0.0
     bad_samples: int = 0
-    counters_only: bool = False  # the saved state was another profile's
+    counters_only: bool = False  # the saved state was another profile's, so only part of it was kept
 
     @property
     def weakest(self) -> int | None:
@@ -63,8 +64,8 @@ class Replay:
     def __iter__(self) -> Iterator[Reading]:
         if self.engine not in ENGINES:
             raise InputError(f"unknown engine {self.engine!r}; choose from {', '.join(ENGINES)}")
-        if self.cells > 16:
-            raise InputError(f"the log has {self.cells} cell voltages, and a pack may have 16")
+        if self.cells > MOST_CELLS:
+            raise InputError(f"the log has {self.cells} cell voltages, and a pack may have {MOST_CELLS}")
         return self._reference() if self.engine == "reference" else self._core()
 
     def _core(self) -> Iterator[Reading]:
@@ -78,12 +79,12 @@ class Replay:
             if kind == "fused":
                 yield Reading(time_s, FUSED, values[0], 0, values[1] * ampere_hours, values[2] * ampere_hours)
             elif kind == "reading":
-                slot, cell, reason, capacity, sigma, *raw = values
-                names = CONDITION_FEATURES + modules[slot].FEATURES if slot >= 0 else ()
+                method, cell, reason, capacity, sigma, *raw = values
+                names = CONDITION_FEATURES + modules[method].FEATURES if method < len(modules) else ()
                 features = {
                     name: value / NUMBER for name, value in zip(names, raw, strict=False) if value is not None
                 }
-                source = modules[slot].SOURCE if slot >= 0 else COUNTED
+                source = modules[method].SOURCE if method < len(modules) else COUNTED
                 capacity_ah, sigma_ah = (
                     None if reason else value * ampere_hours for value in (capacity, sigma)
                 )
@@ -105,7 +106,7 @@ class Replay:
             outcome.cells.append(CellHealth(*scaled, values[-1]))  # type: ignore[call-arg]
         elif kind == "totals":
             tallies, moved, whole_ah, uah, outcome.bad_samples = values
-            outcome.cycles = tallies / _TALLIES_A_CYCLE + moved / NUMBER / 2
+            outcome.cycles = tallies / TALLIES_A_CYCLE + moved / NUMBER / 2
             outcome.throughput_ah = whole_ah + uah / 1e6 + moved / NUMBER * self.profile.rated_ah
         elif kind == "state":
             self.state.record = bytes(values)

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 from pydantic import BaseModel
 
-from cellvitals.state import VERSION, sequence_of
+from cellvitals.state import VERSION, length_of, sequence_of
 
 from .errors import InputError
 from .output import atomic_write
 from .samples import Samples
 from .ticks import Resampler
 
-_LARGEST_FILE = 1 << 20
+_LARGEST_FILE = 1 << 24
 
 
 class _Place(BaseModel, extra="forbid", allow_inf_nan=False):
@@ -50,7 +50,7 @@ def load_state(path: str | Path) -> SavedState:
         )
     if data[3] > VERSION:
         raise InputError(f"{path}: state version {data[3]} is newer than this cellvitals reads")
-    end = int.from_bytes(data[4:6], "little") + 4
+    end = length_of(data)
     if not data[end:].startswith(b"\n{"):  # as a board writes it
         return SavedState(data[:end])
     try:

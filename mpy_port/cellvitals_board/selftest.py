@@ -5,7 +5,7 @@ import time
 
 from cellvitals import Gauge
 from cellvitals.compat import const
-from cellvitals.profile import Profile
+from cellvitals.probe import Probe, Reading
 from cellvitals.state import StateCodec
 
 from .trace import Trace
@@ -21,24 +21,23 @@ _PERIOD_MS = const(1000)
 
 class SelfTest:
     def __init__(self, profile_bytes: bytes, charge_millic: int = 750) -> None:
-        limits = Profile(profile_bytes)
-        self.trace = Trace(limits.rated_uah, limits.full_uv, limits.empty_uv, charge_millic)
         self.gauge = Gauge(profile_bytes)
-        self.gauge.monitor.listener = self._heard
-        self._solved = {method.source: 0 for method in self.gauge.monitor.methods}
+        probe = Probe(self.gauge, self._heard)
+        self.trace = Trace(self.gauge.rated_uah, probe.full_uv, probe.empty_uv, charge_millic)
+        self._labels = probe.labels
+        self._solved = {label: 0 for label in probe.labels}
         self._digest = self._updates = self._total_ms = self._total_us = self._worst_us = 0
 
-    def _mix(self, values: "Any") -> None:
-        for value in values:
-            self._digest = (self._digest * _DIGEST_FACTOR + value % _DIGEST_MODULUS) % _DIGEST_MODULUS
+    def _mix(self, value: "Any") -> None:
+        self._digest = (self._digest * _DIGEST_FACTOR + value % _DIGEST_MODULUS) % _DIGEST_MODULUS
 
-    def _heard(self, fused: bool) -> None:
+    def _heard(self, reading: Reading) -> None:
         """Features count even where a model declines them, as one fitted to real cells well may."""
-        if not fused:
-            reading = self.gauge.monitor.reading
-            self._solved[reading.method.source] += 1
-            self._mix(reading.features)
-            self._mix(reading.result)
+        self._solved[self._labels[reading.method]] += 1
+        for feature in reading.features:
+            self._mix(feature)
+        self._mix(reading.capacity)
+        self._mix(reading.sigma)
 
     def run(self, clock: "Any" = None) -> None:
         """Feed the whole trace. With a clock, each update is timed."""

@@ -87,7 +87,7 @@ class Store:
         if time_s - self._tried_at_s < self._interval_s or self._gauge.revision == self._saved_revision:
             return
         # Let a solve run its course in slices, unless the samples that drive it have stopped.
-        if self._gauge.monitor.pending and self._deferred < _MOST_DEFERRALS:
+        if self._gauge.solving and self._deferred < _MOST_DEFERRALS:
             self._deferred += 1
             return
         self._deferred = 0

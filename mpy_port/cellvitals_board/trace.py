@@ -4,6 +4,8 @@ It has the rating and limits that it is given, and holds 90 % of that rating. It
 constant current and then constant voltage, rested, and emptied again, with a sample each second.
 """
 
+from array import array
+
 from cellvitals.compat import const
 
 from .sensor import Sensor
@@ -18,7 +20,10 @@ _ONE_C = const(1000)
 _TAPERED = const(25)
 _HOURS_AT_ONE_C = const(3_600_000)  # the rated capacity, in thousandths of C for a second
 _SEGMENT = const(_HOURS_AT_ONE_C * 9 // 100)  # a tenth of what the cell holds
-_OCV = (0, 38_000, 45_000, 50_000, 54_000, 59_000, 66_000, 73_000, 81_000, 90_000, 100_500, 111_000)
+# Not a tuple: frozen into firmware, its larger entries would become big ints, whose sums allocate.
+_OCV = array(
+    "i", [0, 38_000, 45_000, 50_000, 54_000, 59_000, 66_000, 73_000, 81_000, 90_000, 100_500, 111_000]
+)
 _OHMIC = const(7)  # steps for each thousandth of C: 84 mV at 1C, for a cell that spans 1.2 V
 _FAST = const(3)
 _FAST_TAU_S = const(30)

@@ -40,3 +40,14 @@ def test_a_newer_profile_is_refused_as_newer(datasheet):
 def test_a_json_profile_given_to_the_gauge_is_refused_as_no_profile(datasheet):
     with pytest.raises(ProfileError, match="not a cellvitals profile"):
         Gauge(datasheet.model_dump_json().encode())
+
+
+def test_an_unknown_section_is_skipped(datasheet):
+    body = bytearray(datasheet.to_bytes()[:-4] + bytes([200, 2, 0, 0, 1, 2]))
+    body[4:8] = len(body).to_bytes(4, "little")
+    assert Gauge(bytes(body) + zlib.adler32(body).to_bytes(4, "big")).rated_uah == 2000000
+
+
+def test_the_blob_has_room_for_a_thousand_ah(datasheet):
+    blob = datasheet.model_copy(update={"rated_ah": 1000.0}).to_bytes()
+    assert Gauge(blob).rated_uah == pytest.approx(1e9, rel=1e-5)

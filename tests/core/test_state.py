@@ -1,10 +1,12 @@
 """The saved-state record."""
 
+import struct
 import zlib
 
 import pytest
 
 from cellvitals import Gauge, floating
+from cellvitals.formats import tags
 from cellvitals.pack import Pack
 from cellvitals.state import StateCodec, StateError, sequence_of
 from cellvitals_sim.simulated import Cell
@@ -102,17 +104,114 @@ def test_a_record_passes_between_the_two_arithmetics(profile):
     assert [as_fixed.capacity_mah, as_float.capacity_mah] == pytest.approx([gauge.capacity_mah] * 2, abs=1)
 
 
-@pytest.mark.parametrize("change", ["methods", "limits", "cells"])
-def test_another_profile_or_pack_keeps_only_the_lifetime_counters(veteran, fitted, datasheet, change):
-    fresh = {
-        "methods": Gauge(fitted.to_bytes()),
-        "limits": Gauge(datasheet.model_copy(update={"empty_v": 2.9}).to_bytes()),
-        "cells": Pack(datasheet.to_bytes(), 2),
-    }[change]
-    assert StateCodec(fresh).restore(record_of(veteran)) is False
+def under(profile, record, cells=1, **changes):
+    gauge = Pack(profile.model_copy(update=changes).to_bytes(), cells)
+    assert StateCodec(gauge).restore(record) is False
+    return gauge
+
+
+@pytest.mark.parametrize("change", [{"rated_ah": 2.3}, {"rated_ah": 1.7}, {"methods": {}}], ids=str)
+def test_a_corrected_rating_or_other_methods_keep_what_was_learnt_in_ah(profile, change):
+    rig = used(profile)
+    rig.count()
+    rig.charge(CHARGE_C)
+    rig.discharge(1.0, to_soc=0.6)
+    rig.rest(2000)
+    gauge = rig.read()
+    changed = under(profile, record_of(gauge), **change)
+    assert figures(changed, LIFETIME) == figures(gauge, LIFETIME)
+    for name, share in [
+        ("capacity_uah", 0.005),
+        ("sigma_uah", 0.1),
+        ("resistance_uohm", 0.001),
+        ("soc_permille", 0.005),
+    ]:
+        assert getattr(changed, name) == pytest.approx(getattr(gauge, name), rel=share), name
+    rig.gauge = changed
+    rig.rest(60)
+    rig.discharge(1.0)
+    rig.rest(60)
+    assert abs(rig.error_points()) < 1
+
+
+def test_each_source_keeps_its_own_offset_when_the_methods_change_order(fitted):
+    rig = used(fitted)
+    rig.gauge.finish()
+    record = record_of(rig.gauge)
+    backwards = dict(reversed(fitted.methods.items()))
+    there = under(fitted, record, methods=backwards)
+    assert sections_of(record_of(there))[tags.FILTERS] != sections_of(record)[tags.FILTERS]
+    assert (
+        sections_of(record_of(under(fitted, record_of(there))))[tags.FILTERS]
+        == sections_of(record)[tags.FILTERS]
+    )
+
+
+def test_methods_that_are_added_start_afresh_beside_the_learnt_capacity(veteran, fitted):
+    rig = Rig(fitted)
+    rig.gauge, rig.wear = under(fitted, record_of(veteran)), 0.2
+    # The new profile's narrower prior draws the figure towards its type.
+    assert rig.gauge.capacity_uah == pytest.approx(veteran.capacity_uah, rel=0.025)
+    rig.top_up()
+    assert abs(rig.error_points()) < 2 * rig.sigma_points()
+
+
+def test_other_voltage_limits_keep_the_resistance_but_not_the_capacity(veteran, datasheet):
+    changed = under(datasheet, record_of(veteran), empty_v=2.9)
+    assert (changed.capacity_mah, changed.soc_permille) == (None, None)
+    assert changed.resistance_uohm == veteran.resistance_uohm > 0
+
+
+@pytest.mark.parametrize("change", [{"cells": 2}, {"rated_ah": 20.0}], ids=str)
+def test_another_battery_keeps_only_the_lifetime_counters(veteran, datasheet, change):
+    changed = under(datasheet, record_of(veteran), **change)
     assert min(figures(veteran, LIFETIME).values()) > 0
-    assert figures(fresh, LIFETIME) == figures(veteran, LIFETIME)
-    assert fresh.capacity_mah is None
+    assert figures(changed, LIFETIME) == figures(veteran, LIFETIME)
+    assert set(figures(changed, FIGURES).values()) == {None}
+
+
+def sections_of(record):
+    """By the tables of docs/formats.md, as is `record_from`."""
+    found, at = {}, 22
+    while at < int.from_bytes(record[10:14], "little"):
+        end = at + 4 + int.from_bytes(record[at + 1 : at + 4], "little")
+        found[record[at]] = record[at + 4 : end]
+        at = end
+    return found
+
+
+def record_from(sections, cells=1):
+    body = b"".join(bytes([tag]) + len(data).to_bytes(3, "little") + data for tag, data in sections.items())
+    record = b"CVS" + struct.pack("<BHiii", 2, 18, 1, 22 + len(body), cells)
+    record += struct.pack(">I", zlib.adler32(record)) + body
+    return record + struct.pack(">I", zlib.adler32(record))
+
+
+def test_unknown_sections_and_appended_fields_are_skipped(veteran, datasheet):
+    record = record_of(veteran)
+    assert record_from(sections_of(record)) == record
+    later = {200: b"from a later release"} | {
+        tag: data + bytes(8) for tag, data in sections_of(record).items()
+    }
+    assert record_of(restored(Gauge(datasheet.to_bytes()), record_from(later))) == record
+
+
+def test_missing_sections_and_fields_start_afresh(veteran, datasheet):
+    sections = sections_of(record_of(veteran))
+    del sections[tags.CELLS]
+    sections[tags.TOTALS] = sections[tags.TOTALS][:-4]
+    gauge = restored(Gauge(datasheet.to_bytes()), record_from(sections))
+    assert (gauge.resistance_uohm, gauge.bad_samples) == (None, 0)
+    assert (gauge.capacity_uah, gauge.cycles) == (veteran.capacity_uah, veteran.cycles)
+
+
+def test_a_record_has_room_for_256_cells(datasheet):
+    gauge = Gauge(datasheet.to_bytes(), cells=256)
+    gauge.enter_capacity(1_800_000)
+    gauge.solve()
+    record = record_of(gauge)
+    assert len(record) > 65536
+    assert record_of(restored(Gauge(datasheet.to_bytes(), cells=256), record)) == record
 
 
 @pytest.mark.parametrize("sequence", [0, 1, 65536, 2**30 - 1])

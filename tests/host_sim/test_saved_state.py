@@ -88,12 +88,12 @@ def test_a_boards_record_can_be_replayed_from(datasheet, tmp_path):
     assert sequence_of((tmp_path / "slot").read_bytes()) == 42
 
 
-def test_another_profile_keeps_the_lifetime_counters_and_says_so(saved, fitted):
+def test_another_profile_keeps_what_still_holds_and_says_so(saved, fitted):
     path, before = saved
     _, after = replay_with_file(select(lab_life(1, 1).samples, slice(30)), fitted, path)
     assert after.counters_only
     assert after.cycles == before.cycles > 0.9
-    assert after.cells[0].capacity_ah is None
+    assert after.cells[0].capacity_ah == pytest.approx(before.cells[0].capacity_ah, rel=0.005)
 
 
 def newer(data):
@@ -110,7 +110,7 @@ def newer(data):
         (lambda data: data[:30] + bytes([data[30] ^ 1]) + data[31:], "damaged"),
         (lambda data: data[:-9], "text after byte .* is damaged"),
         (lambda data: data.replace(b"origin_s", b"origin_x"), "text after byte .* is damaged"),
-        (newer, "version 2 is newer"),
+        (newer, "version 3 is newer"),
     ],
 )
 def test_a_damaged_or_newer_file_is_refused_by_name(saved, damage, cause):

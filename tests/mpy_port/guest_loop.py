@@ -7,7 +7,7 @@ from board_fakes import BqChip, Clock, Ina226Chip, Ina228Chip
 
 from cellvitals import Gauge
 from cellvitals.pack import Pack
-from cellvitals.profile import Profile
+from cellvitals.probe import Probe
 from cellvitals_board import can, smart_battery
 from cellvitals_board.bq769x0 import BQ769x0
 from cellvitals_board.ina226 import INA226
@@ -31,10 +31,10 @@ class Rig:
     def __init__(self, root, part):
         with open(root + "/profile.bin", "rb") as file:
             blob = file.read()
-        limits = Profile(blob)
-        self.trace = Trace(limits.rated_uah, limits.full_uv, limits.empty_uv)
-        self.shunt_uohm = 40_000_000_000 // limits.rated_uah  # 40 mV at 1C
-        self.rated_mah = limits.rated_uah // 1000
+        limits = Probe(Gauge(blob))
+        self.trace = Trace(Gauge(blob).rated_uah, limits.full_uv, limits.empty_uv)
+        self.shunt_uohm = 40_000_000_000 // Gauge(blob).rated_uah  # 40 mV at 1C
+        self.rated_mah = Gauge(blob).rated_uah // 1000
         self.part = part
         if part == "bq769x0":
             self.chip = BqChip(gain_uv=380, offset_mv=-20)

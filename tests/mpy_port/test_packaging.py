@@ -1,6 +1,8 @@
+import ast
 import json
 import runpy
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 
 from cellvitals_sim.runtimes import run_unix
@@ -54,3 +56,25 @@ exec(open("main.py").read())
     fields = dict(zip(header.split(","), row.replace(" ", "").split(","), strict=True))
     assert (fields["Current / uA"], fields["Voltage / uV"]) == ("-1500000", "3750000")
     assert (tmp_path / "state.0").exists()
+
+
+def big_ints_in_constant_tuples(source):
+    """The lines at which MicroPython's compiler would make such a tuple: it folds only `const` names."""
+    tree, known = ast.parse(source), {"const": int, "__builtins__": {}}
+    for node in tree.body:
+        if isinstance(node, ast.Assign) and ast.unparse(node.value).startswith("const("):
+            known[ast.unparse(node.targets[0])] = eval(ast.unparse(node.value), known)
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Tuple):
+            with suppress(NameError):
+                if any(isinstance(each, int) and abs(each) > 8191 for each in eval(ast.unparse(node), known)):
+                    yield node.lineno
+
+
+def test_no_board_file_holds_a_constant_tuple_that_freezing_would_fill_with_big_ints():
+    assert list(big_ints_in_constant_tuples("_A = const(9)\nb = (8191, _A)\nc = (1, (2, _A << 10))")) == [3]
+    files = [PORT / source for _, source in json.loads(mip_index())["urls"]]
+    found = [
+        (path.name, line) for path in files for line in big_ints_in_constant_tuples(path.read_text("utf-8"))
+    ]
+    assert found == []

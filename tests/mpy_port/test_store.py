@@ -186,7 +186,7 @@ def test_a_full_flash_is_counted_and_retried_in_the_same_slot(monkeypatch):
     assert state_after_boot() == state_of(gauge)
 
 
-def test_another_profile_keeps_only_the_lifetime_counters():
+def test_a_corrected_rating_keeps_the_capacity_and_the_lifetime_counters():
     gauge, store = boot()
     trace = Trace(2_000_000, 4_200_000, 3_000_000)
     while trace.read():
@@ -194,7 +194,11 @@ def test_another_profile_keeps_only_the_lifetime_counters():
     store.close()
     assert gauge.capacity_mah and gauge.throughput_ah == 3
     changed, store = boot(datasheet(2.1).to_bytes())
-    assert (store.restored, changed.capacity_mah, changed.throughput_ah) == (False, None, 3)
+    assert (store.restored, changed.capacity_mah, changed.throughput_ah) == (
+        False,
+        pytest.approx(gauge.capacity_mah, abs=2),
+        3,
+    )
 
 
 def test_a_short_record_over_a_packs_long_one_still_loads():

@@ -136,7 +136,10 @@ def warnings(log: Log, outcome: Outcome | None = None) -> Iterator[str]:
     if any(CELLS_LEFT_OUT in note for note in log.notes):
         yield f"{log.name}: some cell columns never read a voltage, so the figures cover only the others."
     if outcome and outcome.counters_only:
-        yield "The state was saved with another profile or cell count: only its lifetime counters were kept."
+        yield (
+            "The state was saved with another profile or cell count: its lifetime counters were kept, "
+            "and whatever else still holds."
+        )
 
 
 def left_out_text(cells: int) -> str:

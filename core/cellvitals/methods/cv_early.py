@@ -7,109 +7,120 @@ all five circuit values, so both time constants come from the profile. Declines 
 before its first slice.
 """
 
-from array import array
-
-from ..compat import const
-from ..curve import CvMethod, hours
-from ..fixed import div, mul
+from ..codes import TOO_SHORT
+from ..fixed import ONE, div, mul
 from ..least_squares import bounded
+from ..records import integers
+from ..sources import CV_EARLY
+from ..units import cv_start, hours
+from .curve import CvMethod
+from .method import Inputs, install
 
-TYPE_CHECKING = const(False)
+TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Iterator, Sequence
+    from typing import Any
 
-    from ..monitor import Monitor
+_SLICES = 13
+_ROUNDS = 3
+_FEWEST_SLOTS = 9
+_MAGNIFY = 8  # gives small voltages and charges more digits in the sums
+_SMALLEST_RP = ONE // 1000
+_FAST = 0
+# Features.
+_R0 = 2
+_CP1 = 3
+_KNEE_SLOPE = 4
+_SLICE_H = 5
 
-_ONE = const(1 << 20)
-_TOO_SHORT = const(1)
-_SLICES = const(13)
-_ROUNDS = const(3)
-_FEWEST_SLOTS = const(9)
-_MAGNIFY = const(8)  # gives small voltages and charges more digits in the sums
-_SMALLEST_RP = const(_ONE // 1000)
 
-
+@install
 class CvEarly(CvMethod):
     """Features: R0 in volts per C, Cp1 in capacities per volt, CC's last slope, each slice's hours."""
 
-    source = "cv_early"
+    name = label = "cv_early"
+    source = CV_EARLY
 
-    def __init__(self, monitor: "Monitor") -> None:
-        super().__init__(monitor)
-        profile = monitor.profile
-        self._slice = profile.read()
-        self._ocv_slope = profile.read()
-        self._tau_ms = (profile.read(), profile.read())
-        self._passed_ms = array("i", bytes(4 * (_SLICES + 1)))
+    def __init__(self, inputs: Inputs, settings: "Sequence[int]") -> None:
+        super().__init__(inputs, settings)
+        self._slice, self._ocv_slope = settings[1:3]
+        self._tau_ms = settings[3:5]  # of the fast branch and the slow
+        self._passed_ms = integers(_SLICES + 1)
         self._slices = 0
+        self._charge, self._ohmic = self.squares.columns[2:]  # borrowed: there are only two unknowns
+        self._identifier = self._identify(self.ar, self.squares)
 
-    def block(self) -> None:
+    def on_block(self) -> None:
         curve = self.curve
-        monitor = self.monitor
-        if curve.open and monitor.began:
+        block = self.block
+        if curve.open and block.began:
             self._slices = 0
-        if curve.open and (self.armed or monitor.began):
-            charge = curve.charge if monitor.began else monitor.charge
-            elapsed_ms = curve.time_ms if monitor.began else monitor.elapsed_ms
+        if curve.open and (self.armed or block.began):
+            charge = curve.charge if block.began else block.charge
+            elapsed_ms = curve.time_ms if block.began else block.elapsed_ms
             while self._slices < _SLICES and curve.charge >= (self._slices + 1) * self._slice:
                 self._slices += 1
-                past = min(div(curve.charge - self._slices * self._slice, charge), _ONE)
+                past = min(div(curve.charge - self._slices * self._slice, charge), ONE)
                 self._passed_ms[self._slices] = curve.time_ms - mul(elapsed_ms, max(0, past))
-        CvMethod.block(self)
+        CvMethod.on_block(self)
 
     def solve(self) -> "Iterator[bool]":
-        ar = self.monitor.ar
-        squares = self.monitor.squares
-        reading = self.monitor.reading
-        curve = self.curve
-        columns = squares.columns
-        charge = columns[2]
-        ohmic = columns[3]
+        features = self.reading.features
+        squares = self.squares
         while True:
-            if not self._slices:
-                reading.reason = _TOO_SHORT
-            for index in range(self._slices):
-                reading.features[5 + index] = hours(self._passed_ms[index + 1] - self._passed_ms[index])
-            reading.features[4] = curve.knee_slope
-            squares.rows = slots = self.slots()
-            if not curve.resistance or slots < _FEWEST_SLOTS:
-                yield False
-                continue
+            self._report_slices()
+            squares.rows = self.slots()
+            if self.curve.resistance and squares.rows >= _FEWEST_SLOTS:
+                while next(self._identifier):
+                    yield True
+                features[_R0] = self.curve.resistance
+                if squares.solution[_FAST] > _SMALLEST_RP * _MAGNIFY:
+                    features[_CP1] = self.ar.div(
+                        hours(self._tau_ms[_FAST]) * _MAGNIFY, squares.solution[_FAST]
+                    )
+            yield False
 
-            # Each column is how far one branch's current has fallen, as a mean over the slot.
+    def _report_slices(self) -> None:
+        features = self.reading.features
+        if not self._slices:
+            self.reading.reason = TOO_SHORT
+        for index in range(self._slices):
+            features[_SLICE_H + index] = hours(self._passed_ms[index + 1] - self._passed_ms[index])
+        features[_KNEE_SLOPE] = self.curve.knee_slope
+
+    def _load(self, ar: "Any", branch: int, slot: int, lagged: float) -> float:
+        """How far the branch's current has fallen, as a mean over the slot. Returns that at its end."""
+        curve = self.curve
+        fall = cv_start(curve.cc_current) - curve.mean(slot)
+        lengths = ar.div(curve.edge_ms[slot + 1] - curve.edge_ms[slot], self._tau_ms[branch])
+        gained = ar.mul(fall - lagged, ONE - ar.exp(-lengths))
+        self.squares.columns[branch][slot] = bounded(fall - ar.div(gained, lengths))
+        self._ohmic[slot] = bounded(ar.mul(fall, curve.resistance * _MAGNIFY))
+        self._charge[slot] = bounded((curve.charge_at[slot] + curve.charge_at[slot + 1]) * (_MAGNIFY // 2))
+        return bounded(lagged + gained)
+
+    def _identify(self, ar: "Any", squares: "Any") -> "Iterator[bool]":
+        """The terminal voltage is held, so the OCV rises by what the three resistances give up."""
+        charge = self._charge
+        while True:
+            slots = squares.rows
             for branch in range(2):
                 lagged: float = 0
                 for slot in range(slots):
                     yield True
-                    fall = curve.cc_current * 9 // 10 - curve.mean(slot)
-                    lengths = ar.div(curve.edge_ms[slot + 1] - curve.edge_ms[slot], self._tau_ms[branch])
-                    gained = ar.mul(fall - lagged, _ONE - ar.exp(-lengths))
-                    columns[branch][slot] = bounded(fall - ar.div(gained, lengths))
-                    lagged = bounded(lagged + gained)
-                    ohmic[slot] = bounded(ar.mul(fall, curve.resistance * _MAGNIFY))
-                    charge[slot] = bounded(
-                        (curve.charge_at[slot] + curve.charge_at[slot + 1]) * (_MAGNIFY // 2)
-                    )
-
-            # The terminal voltage is held, so the OCV rises by what the three resistances give up.
+                    lagged = self._load(ar, branch, slot, lagged)
             squares.unknowns = 2
             slope = self._ocv_slope
             for _ in range(_ROUNDS):
                 yield True
                 for slot in range(slots):
-                    squares.target[slot] = bounded(ar.mul(slope, charge[slot]) - ohmic[slot])
+                    squares.target[slot] = bounded(ar.mul(slope, charge[slot]) - self._ohmic[slot])
                 yield True
                 while next(squares.solver):
                     yield True
-                rise = ar.dot(ohmic, charge, slots)
+                rise = ar.dot(self._ohmic, charge, slots)
                 for branch in range(2):
                     yield True
-                    rise += ar.mul(squares.solution[branch], ar.dot(columns[branch], charge, slots))
+                    rise += ar.mul(squares.solution[branch], ar.dot(squares.columns[branch], charge, slots))
                 slope = ar.div(rise, ar.dot(charge, charge, slots))
-            reading.features[2] = curve.resistance
-            if squares.solution[0] > _SMALLEST_RP * _MAGNIFY:
-                reading.features[3] = ar.div(hours(self._tau_ms[0]) * _MAGNIFY, squares.solution[0])
             yield False
-
-
-METHOD = CvEarly

@@ -5,95 +5,86 @@ reach. Declines until there is a count, a curve under 12 minutes, and any curve 
 cells it cannot tell apart.
 """
 
-from array import array
+from ..codes import NO_FIT, NO_MODEL, TOO_SHORT, UNEVEN_PACK
+from ..fixed import ONE
+from ..records import OWN_FEATURES, integers
+from ..sources import OWN_DECAY
+from .curve import SLOTS, CvMethod, slot_ms
+from .method import Inputs, install
+from .own import Memory
 
-from ..compat import const
-from ..curve import SLOTS, CvMethod
-from ..own import Memory
-
-TYPE_CHECKING = const(False)
+TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Iterator, Sequence
 
-    from ..monitor import Monitor
-
-_ONE = const(1 << 20)
-_TOO_SHORT = const(1)
-_NO_FIT = const(2)
-_NO_MODEL = const(3)
-_UNEVEN_PACK = const(7)
-_FEWEST_SLOTS = const(9)
-_SPAN_SLOTS = const(4)
-_LEAST_FALL = const(_ONE // 20)
-_POWER = const(_ONE * 3 // 2)  # capacity goes as the pace to this power
-_NOISE = const(_ONE // 20)
-_BIAS = const(_ONE // 50)
+_FEWEST_SLOTS = 9
+_SPAN_SLOTS = 4
+_LEAST_FALL = ONE // 20
+_POWER = ONE * 3 // 2  # capacity goes as the pace to this power
+_NOISE = ONE // 20
+_BIAS = ONE // 50
 
 
+@install
 class OwnDecay(CvMethod):
     """Features: each whole slot's mean current, in C."""
 
-    source = "cv_decay"
-    saved = ("_latest", "_known", "_rows", "_latest_current", "_latest_mc")
+    name = "own_decay"
+    label = "cv_decay"
+    source = OWN_DECAY
+    needs_count = True
 
-    def __init__(self, monitor: "Monitor") -> None:
-        super().__init__(monitor)
-        self._latest = array("i", bytes(4 * SLOTS))  # 0 beyond the curve's end
-        self._known = array("i", self._latest)
-        self._latest_current = self._latest_mc = 0
-        self._memory = Memory(self, 1)
-        self._rows = self._memory.rows
+    def __init__(self, inputs: Inputs, settings: "Sequence[int]") -> None:
+        super().__init__(inputs, settings)
+        self.latest = integers(SLOTS)  # 0 beyond the curve's end
+        self.known = integers(SLOTS)
+        self.latest_current = self.latest_mc = 0
+        self._memory = Memory(self.reading, self.states, 1)
+        self.remembered = self._memory.rows
 
     def learn(self, cell: int) -> None:
-        if self._latest[0] and not cell:
-            self.current = self._latest_current
-            self.temperature_mc = self._latest_mc
-            self._memory.note(0, self.monitor.fusion.capacity(0))
+        if self.latest[0] and not cell:
+            self._memory.note(0, self.states[0].capacity, self.latest_current, self.latest_mc)
             for slot in range(SLOTS):
-                self._known[slot] = self._latest[slot]
+                self.known[slot] = self.latest[slot]
 
     def solve(self) -> "Iterator[bool]":
-        ar = self.monitor.ar
-        reading = self.monitor.reading
+        ar = self.ar
+        reading = self.reading
         features = reading.features
         curve = self.curve
         while True:
             slots = self.slots()
-            if slots and curve.edge_ms[slots] - curve.edge_ms[slots - 1] < 16000 << (slots - 1 >> 1):
+            if slots and curve.edge_ms[slots] - curve.edge_ms[slots - 1] < slot_ms(slots - 1):
                 slots -= 1
             for slot in range(slots):
                 if slot & 1:
                     yield True
-                features[2 + slot] = max(1, curve.mean(slot))
+                features[OWN_FEATURES + slot] = max(1, curve.mean(slot))
             yield True
             usable = slots >= _FEWEST_SLOTS
             settling = usable and self._memory.settling(0)
             last = -1
             for slot in range(SLOTS if usable else 0):
-                self._latest[slot] = int(features[2 + slot]) if slot < slots else 0
-                if self._latest[slot] and self._known[slot]:
+                self.latest[slot] = int(features[OWN_FEATURES + slot]) if slot < slots else 0
+                if self.latest[slot] and self.known[slot]:
                     last = slot
                     if settling:
-                        self._known[slot] = self._latest[slot]
+                        self.known[slot] = self.latest[slot]
             yield True
             if usable:
-                self._latest_current = self.current
-                self._latest_mc = self.temperature_mc
-            reading.reason = (
-                _NO_MODEL if settling else self._memory.objection(ar, 0) if usable else _TOO_SHORT
-            )
-            if self.monitor.cells > 1:
-                reading.reason = _UNEVEN_PACK
+                self.latest_current = self.current
+                self.latest_mc = self.temperature_mc
+            reading.reason = NO_MODEL if settling else self._memory.objection(ar, 0) if usable else TOO_SHORT
+            if self.block.cells > 1:
+                reading.reason = UNEVEN_PACK
             if not reading.reason:
-                then = ar.ln(ar.div(self._known[last - _SPAN_SLOTS], self._known[last]))
-                now = ar.ln(ar.div(self._latest[last - _SPAN_SLOTS], self._latest[last]))
+                then = ar.ln(ar.div(self.known[last - _SPAN_SLOTS], self.known[last]))
+                now = ar.ln(ar.div(self.latest[last - _SPAN_SLOTS], self.latest[last]))
                 fade = ar.mul(_POWER, ar.ln(ar.div(now, then)))
                 yield True
                 if min(then, now) < _LEAST_FALL:
-                    reading.reason = _NO_FIT
+                    reading.reason = NO_FIT
                 else:
                     self._memory.answer(ar, 0, fade, ar.div(_NOISE, then), _BIAS)
             yield False
-
-
-METHOD = OwnDecay

@@ -9,40 +9,35 @@ recovery from 1 to 20 s need no OCV. A rest under 20 s is no event.
 
 from array import array
 
-from ..compat import const
-from ..fixed import div, mul
+from ..codes import REST
+from ..fixed import ONE, div, mul
 from ..least_squares import bounded
-from ..method import Method
+from ..sources import RELAXATION
+from ..units import BLOCK_MS, RESTED_MS, UNKNOWN, UV_A_VOLT
+from .method import Inputs, Method, install
 
-TYPE_CHECKING = const(False)
+TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Iterator, Sequence
     from typing import Any
 
-    from ..monitor import Monitor
-
-_ONE = const(1 << 20)
-_WEAKEST_LOAD = const(_ONE // 5)
-_STEP_MS = const(1000)
-_FROM_MS = const(10000)
-_RECOVERED_MS = const(20000)
-_TO_MS = const(50000)
-_RESTED_MS = const(1800000)
-_LONG_LOAD_MS = const(600000)
-_MINUTE_MS = const(60000)
-_CROSSINGS = const(12)
-_FEWEST_CROSSINGS = const(4)
-_OCV_ROUNDS = const(5)
-# A cell's row in `_uv`.
-_LOADED = const(0)
-_STEPPED = const(1)
-_START = const(2)
-_RECOVERED = const(3)
-_BEFORE = const(4)
-_FINAL = const(5)
-_INTERVAL = const(6)
-_PASSED = const(7)  # how many intervals
-_ROW = const(8)
+_WEAKEST_LOAD = ONE // 5
+_STEP_MS = 1000
+_FROM_MS = 10000
+_RECOVERED_MS = 20000
+_TO_MS = 50000
+_LONG_LOAD_MS = 600000
+_MINUTE_MS = 60000
+_CROSSINGS = 12
+_FEWEST_CROSSINGS = 4
+_OCV_ROUNDS = 5
+_LEAST_ALPHA = ONE // 10  # below this, `remaining` has too few digits
+# Features.
+_STEP = 2
+_RECOVERY = 3
+_ALPHA = 4
+_BETA = 5
+_LOAD_LENGTH = 6
 
 
 def remaining(ar: "Any", alpha: float, beta: float, start: float, end: float) -> float:
@@ -51,153 +46,158 @@ def remaining(ar: "Any", alpha: float, beta: float, start: float, end: float) ->
     return ar.exp(-ar.div(ar.ln(growth), alpha))
 
 
+class _Rest:
+    """One cell's voltages in this rest."""
+
+    def __init__(self) -> None:
+        self.loaded_uv = self.stepped_uv = self.start_uv = self.recovered_uv = self.final_uv = 0
+        self.relaxed_uv = 0  # since the start, at the latest sample
+        self.interval_uv = self.passed = 0
+        self.crossed_ms = array("H", bytes(2 * _CROSSINGS))
+
+    def cross(self, relaxed_uv: int, now_ms: int, dt_ms: int) -> None:
+        """Note when each interval up to `relaxed_uv` was passed."""
+        crossed_ms = self.crossed_ms
+        while relaxed_uv >= self.interval_uv * _CROSSINGS:
+            self.interval_uv *= 2
+            self.passed >>= 1
+            for index in range(1, self.passed + 1):
+                crossed_ms[index] = crossed_ms[2 * index]
+        while relaxed_uv >= self.interval_uv * (self.passed + 1):
+            self.passed += 1
+            past = div(relaxed_uv - self.interval_uv * self.passed, relaxed_uv - self.relaxed_uv)
+            crossed_ms[self.passed] = now_ms - mul(dt_ms, past)
+
+
+@install
 class Relaxation(Method):
     """Features: step and recovery in volts per C, alpha, beta in minutes, and the load's length.
 
     Models are keyed by 1 + SoC, negated after a discharge.
     """
 
-    source = "relaxation"
-    phases = 1  # rest
+    name = label = "relaxation"
+    source = RELAXATION
+    phases = 1 << REST
 
-    def __init__(self, monitor: "Monitor") -> None:
-        self._interval_uv = monitor.profile.read()
-        self._uv = array("i", bytes(4 * _ROW * monitor.cells))
-        self._crossed_ms = array("H", bytes(2 * _CROSSINGS * monitor.cells))
+    def __init__(self, inputs: Inputs, settings: "Sequence[int]") -> None:
+        super().__init__(inputs, settings)
+        self._ocv = inputs.ocv
+        self._interval_uv = settings[0]
+        self._rests = [_Rest() for _ in self.states]
         self._rest_ms = self._sign = self._load_ms = self._bled = 0
         self._resting = False
-        super().__init__(monitor)
 
-    def edge(self, direction: int) -> None:
-        monitor = self.monitor
-        self.close()
-        load = monitor.last_current()
-        if direction or monitor.run_blocks < 2 or abs(load) < _WEAKEST_LOAD or self.pending:
+    def on_turn(self, direction: int) -> None:
+        block = self.block
+        self.on_close()
+        if direction or block.run_blocks < 2 or abs(block.last_current) < _WEAKEST_LOAD or self.pending():
             return
         self._resting = True
-        self._sign = monitor.direction
+        self._sign = block.direction
         self._rest_ms = -1
-        self._bled = monitor.balancing
-        self._load_ms = min(monitor.run_blocks * 8000, _LONG_LOAD_MS)
-        self.current = abs(load)
-        self.temperature_mc = monitor.temperature()
-        monitor.watching = self
-        for cell in range(monitor.cells):
-            self._uv[cell * _ROW + _LOADED] = monitor.last_uv[cell]
-            self._uv[cell * _ROW + _INTERVAL] = self._interval_uv
-            self._uv[cell * _ROW + _PASSED] = self._uv[cell * _ROW + _FINAL] = 0
+        self._bled = block.balancing
+        self._load_ms = min(block.run_blocks * BLOCK_MS, _LONG_LOAD_MS)
+        self.current = abs(block.last_current)
+        self.temperature_mc = block.temperature()
+        self.agenda.watcher = self
+        for cell in range(block.cells):
+            rest = self._rests[cell]
+            rest.loaded_uv = block.last_uv[cell]
+            rest.interval_uv = self._interval_uv
+            rest.passed = rest.final_uv = 0
 
-    def sample(self, dt_ms: int) -> None:
-        monitor = self.monitor
+    def on_sample(self, dt_ms: int) -> None:
+        block = self.block
         before_ms = self._rest_ms
         self._rest_ms = now_ms = before_ms + dt_ms if before_ms >= 0 else 0
-        self._bled |= monitor.balancing
-        uv = self._uv
-        for cell in range(monitor.cells):
-            row = cell * _ROW
-            voltage_uv = monitor.last_uv[cell]
+        self._bled |= block.balancing
+        for cell in range(block.cells):
+            rest = self._rests[cell]
+            voltage_uv = block.last_uv[cell]
             if before_ms < _STEP_MS:
-                uv[row + _STEPPED] = voltage_uv
+                rest.stepped_uv = voltage_uv
             if before_ms < _RECOVERED_MS:
-                uv[row + _RECOVERED] = voltage_uv
+                rest.recovered_uv = voltage_uv
             if before_ms < _FROM_MS:
-                uv[row + _START] = voltage_uv
-                self._crossed_ms[cell * _CROSSINGS] = min(now_ms, _TO_MS)
+                rest.start_uv = voltage_uv
+                rest.crossed_ms[0] = min(now_ms, _TO_MS)
             elif now_ms <= _TO_MS:
-                self._cross(cell, (uv[row + _START] - voltage_uv) * self._sign, dt_ms)
-            uv[row + _BEFORE] = (uv[row + _START] - voltage_uv) * self._sign
+                rest.cross((rest.start_uv - voltage_uv) * self._sign, now_ms, dt_ms)
+            rest.relaxed_uv = (rest.start_uv - voltage_uv) * self._sign
         if now_ms >= _TO_MS:
-            monitor.watching = None
+            self.agenda.watcher = None
 
-    def _cross(self, cell: int, relaxed_uv: int, dt_ms: int) -> None:
-        uv = self._uv
-        crossed_ms = self._crossed_ms
-        first = cell * _CROSSINGS
-        interval_uv = uv[cell * _ROW + _INTERVAL]
-        passed = uv[cell * _ROW + _PASSED]
-        while relaxed_uv >= interval_uv * _CROSSINGS:
-            interval_uv *= 2
-            passed >>= 1
-            for index in range(1, passed + 1):
-                crossed_ms[first + index] = crossed_ms[first + 2 * index]
-        while relaxed_uv >= interval_uv * (passed + 1):
-            passed += 1
-            past = div(relaxed_uv - interval_uv * passed, relaxed_uv - uv[cell * _ROW + _BEFORE])
-            crossed_ms[first + passed] = self._rest_ms - mul(dt_ms, past)
-        uv[cell * _ROW + _INTERVAL] = interval_uv
-        uv[cell * _ROW + _PASSED] = passed
+    def on_block(self) -> None:
+        block = self.block
+        if self._resting and block.phase_ms >= RESTED_MS:
+            for cell in range(block.cells):
+                self._rests[cell].final_uv = block.mean_uv[cell]
+            self.on_close()
 
-    def block(self) -> None:
-        monitor = self.monitor
-        if self._resting and monitor.phase_ms >= _RESTED_MS:
-            for cell in range(monitor.cells):
-                self._uv[cell * _ROW + _FINAL] = monitor.mean_uv[cell]
-            self.close()
-
-    def close(self) -> None:
+    def on_close(self) -> None:
         if self._resting and self._rest_ms >= _RECOVERED_MS:
             self.request()
         self._resting = False
-        self.monitor.watching = None
+        self.agenda.watcher = None
 
     def wanted(self, cell: int) -> bool:
         return not self._bled >> cell & 1
 
     def solve(self) -> "Iterator[bool]":
-        monitor = self.monitor
-        ar = monitor.ar
-        squares = monitor.squares
-        reading = monitor.reading
-        features = reading.features
-        uv = self._uv
+        ar = self.ar
+        squares = self.squares
+        features = self.reading.features
         while True:
-            row = reading.cell * _ROW
-            sign = self._sign
-            features[2] = ar.div(
-                ar.div((uv[row + _LOADED] - uv[row + _STEPPED]) * sign, 1000000), self.current
-            )
-            features[3] = ar.div(
-                ar.div((uv[row + _STEPPED] - uv[row + _RECOVERED]) * sign, 1000000), self.current
-            )
-            features[6] = div(self._load_ms, _LONG_LOAD_MS)
-            soc = monitor.counted.soc(reading.cell)
-            if soc < 0 and monitor.counted.ocv.known:
-                soc = monitor.counted.ocv.soc_at(uv[row + _RECOVERED])
-            reading.key = (_ONE + soc) * sign if soc >= 0 else 0
+            rest = self._rests[self.reading.cell]
+            self._report_step(ar, rest)
             yield True
-
-            final_uv = uv[row + _FINAL] or monitor.counted.open_circuit_uv(reading.cell)
-            seen_uv = (uv[row + _START] - final_uv) * sign
-            over_uv = seen_uv
-            squares.rows = passed = uv[row + _PASSED]
+            final_uv = rest.final_uv or self.states[self.reading.cell].ocv_uv
+            over_uv = seen_uv = (rest.start_uv - final_uv) * self._sign
+            squares.rows = rest.passed
             squares.unknowns = 2
-            first = reading.cell * _CROSSINGS
-            rounds = _OCV_ROUNDS if uv[row + _FINAL] else 1
-            if not final_uv or passed < _FEWEST_CROSSINGS or seen_uv <= passed * uv[row + _INTERVAL]:
-                rounds = 0
-            for _ in range(rounds):
-                for index in range(passed):
+            usable = (
+                final_uv and rest.passed >= _FEWEST_CROSSINGS and seen_uv > rest.passed * rest.interval_uv
+            )
+            for _ in range(0 if not usable else _OCV_ROUNDS if rest.final_uv else 1):
+                for index in range(rest.passed):
                     yield True
-                    start_ms = self._crossed_ms[first + index]
-                    end_ms = self._crossed_ms[first + index + 1]
-                    left_uv = over_uv - index * uv[row + _INTERVAL]
-                    fall = ar.ln(ar.div(left_uv, left_uv - uv[row + _INTERVAL]))
-                    squares.columns[0][index] = _ONE
-                    squares.columns[1][index] = ar.div(start_ms + end_ms, 2 * _MINUTE_MS)
-                    squares.target[index] = bounded(ar.div(ar.div(end_ms - start_ms, _MINUTE_MS), fall))
+                    self._load_coefficient(ar, rest, index, over_uv)
                 yield True
                 while next(squares.solver):
                     yield True
-                features[5] = beta = squares.solution[0]
-                features[4] = alpha = squares.solution[1]
-                if alpha < _ONE // 10 or beta <= 0:
+                features[_BETA] = beta = squares.solution[0]
+                features[_ALPHA] = alpha = squares.solution[1]
+                if alpha < _LEAST_ALPHA or beta <= 0:
                     break
                 yield True
+                # The line itself says how much was still to relax when the rest was read.
                 left = remaining(
-                    ar, alpha, beta, _ONE // (_MINUTE_MS // _FROM_MS), _ONE * (_RESTED_MS // _MINUTE_MS)
+                    ar, alpha, beta, ONE // (_MINUTE_MS // _FROM_MS), ONE * (RESTED_MS // _MINUTE_MS)
                 )
-                over_uv = ar.div(seen_uv, _ONE - min(left, _ONE // 2))
+                over_uv = ar.div(seen_uv, ONE - min(left, ONE // 2))
             yield False
 
+    def _report_step(self, ar: "Any", rest: _Rest) -> None:
+        """The features that need no OCV, and the key."""
+        reading = self.reading
+        sign = self._sign
+        step_v = ar.div((rest.loaded_uv - rest.stepped_uv) * sign, UV_A_VOLT)
+        recovery_v = ar.div((rest.stepped_uv - rest.recovered_uv) * sign, UV_A_VOLT)
+        reading.features[_STEP] = ar.div(step_v, self.current)
+        reading.features[_RECOVERY] = ar.div(recovery_v, self.current)
+        reading.features[_LOAD_LENGTH] = div(self._load_ms, _LONG_LOAD_MS)
+        soc = self.states[reading.cell].soc
+        if soc == UNKNOWN and self._ocv.known:
+            soc = self._ocv.soc_at(rest.recovered_uv)
+        reading.key = 0 if soc == UNKNOWN else (ONE + soc) * sign
 
-METHOD = Relaxation
+    def _load_coefficient(self, ar: "Any", rest: _Rest, index: int, over_uv: int) -> None:
+        """One interval's time coefficient in minutes, as a row of tau = beta + alpha t."""
+        start_ms = rest.crossed_ms[index]
+        end_ms = rest.crossed_ms[index + 1]
+        left_uv = over_uv - index * rest.interval_uv
+        fall = ar.ln(ar.div(left_uv, left_uv - rest.interval_uv))
+        self.squares.columns[0][index] = ONE
+        self.squares.columns[1][index] = ar.div(start_ms + end_ms, 2 * _MINUTE_MS)
+        self.squares.target[index] = bounded(ar.div(ar.div(end_ms - start_ms, _MINUTE_MS), fall))

@@ -9,7 +9,8 @@ from pydantic import ValidationError
 
 from ..errors import InputError
 from ..output import atomic_write
-from .schema import FORMAT, VERSION, Cell, Conditions, Errors, Input, Method, Model, Profile
+from .portable import Profile
+from .schema import FORMAT, VERSION, Cell, Conditions, Errors, Input, Method, Model
 
 __all__ = [
     "Cell",

@@ -3,18 +3,36 @@
 import struct
 import zlib
 from collections.abc import Iterable
+from typing import NamedTuple
 
-from cellvitals.method import MISSING
-from cellvitals.profile import VERSION
+from cellvitals.formats import profile as core_profile
+from cellvitals.formats import tags
+from cellvitals.formats.framing import section
+from cellvitals.units import MISSING
 
 from .. import catalogue
 from ..catalogue import NUMBER
-from .schema import Method, Model, Profile
+from .schema import Method, Model, ProfileFields
 
-_KINDS = {"linear": 0, "bent": 1, "kernel": 2, "process": 3, "network": 4}
+_KINDS = {
+    "linear": tags.LINEAR_MODEL,
+    "bent": tags.BENT_MODEL,
+    "kernel": tags.KERNEL_MODEL,
+    "process": tags.PROCESS_MODEL,
+    "network": tags.NETWORK_MODEL,
+}
+_HEAD = struct.Struct("<3sBI")
+_VERSION_1_HEAD = struct.Struct("<3sBH")
 # How far a value may move to fit a short word. Each costs at most a hundredth of a point.
 _FINE = 2e-5  # what is added to a capacity
 _COARSE = 1e-3  # what goes into a unit, and the errors' own figures relative to their size
+
+
+class _MethodWords(NamedTuple):
+    name: bytes
+    group: bytes
+    settings: bytes
+    models: bytes
 
 
 def _word(value: float, tolerance: float = 0.5) -> bytes:
@@ -59,7 +77,7 @@ def pack_model(model: Model) -> bytes:
     return _run(packed + _numbers([errors.intercept, errors.gain], _FINE))
 
 
-def _method(name: str, method: Method) -> bytes:
+def _method(name: str, method: Method) -> _MethodWords:
     module = catalogue.method(name)
     conditions = method.conditions
     settings = (method.settings[key] * setting.scale for key, setting in module.SETTINGS.items())
@@ -68,19 +86,49 @@ def _method(name: str, method: Method) -> bytes:
     models += (
         _numbers([method.offset_sigma]) + _word(len(method.models)) + b"".join(map(pack_model, method.models))
     )
-    return _run(name.encode("ascii")) + _words(*settings, module.GROUP) + _run(models)
+    return _MethodWords(_run(name.encode("ascii")), _word(module.GROUP), _words(*settings), _run(models))
 
 
-def pack(profile: Profile) -> bytes:
+def _cell_sections(profile: ProfileFields) -> dict[int, bytes]:
     cell = profile.cell
     home_mc = MISSING if cell.home_temperature_c is None else cell.home_temperature_c * 1000
-    body = _words(profile.rated_ah * 1e6, profile.full_v * 1e6, profile.empty_v * 1e6)
-    body += _numbers([cell.taper_c, cell.discharge_c]) + _words(cell.flat_ocv, home_mc)
     table = [volts * 1e6 for volts in cell.ocv_v] + [doubt * NUMBER for doubt in cell.ocv_doubt]
-    body += _run(b"".join(_word(value, tolerance=-1) for value in table))
-    body += _numbers([(cell.new_resistance_ohm or 0) * profile.rated_ah])
-    body += _words(*(celsius * 1000 for celsius in cell.resistance_temperature_c))
-    body += _word(len(profile.enabled())) + b"".join(_method(*entry) for entry in profile.enabled().items())
-    body += _numbers([cell.prior_capacity, cell.prior_sigma, cell.fade_per_cycle])
-    blob = b"CVP" + struct.pack("<BH", VERSION, len(body) + 6) + body
-    return blob + struct.pack(">I", zlib.adler32(blob))
+    return {
+        tags.LIMITS_WORDS: _words(profile.rated_ah * 1e6, profile.full_v * 1e6, profile.empty_v * 1e6),
+        tags.COUNTING_WORDS: _numbers([cell.taper_c, cell.discharge_c]) + _words(cell.flat_ocv, home_mc),
+        tags.OCV_WORDS: b"".join(_word(value, tolerance=-1) for value in table),
+        tags.RESISTANCE_WORDS: _numbers([(cell.new_resistance_ohm or 0) * profile.rated_ah])
+        + _words(*(celsius * 1000 for celsius in cell.resistance_temperature_c)),
+    }
+
+
+def _sealed(content: bytes) -> bytes:
+    return content + struct.pack(">I", zlib.adler32(content))
+
+
+def _version_1_summary(cell: dict[int, bytes], methods: list[_MethodWords], fusion: bytes) -> bytes:
+    """State from version 1 names its profile by the checksum of the blob that version 1 made of it."""
+    body = cell[tags.LIMITS_WORDS] + cell[tags.COUNTING_WORDS] + _run(cell[tags.OCV_WORDS])
+    body += cell[tags.RESISTANCE_WORDS] + _word(len(methods))
+    body += b"".join(each.name + each.settings + each.group + each.models for each in methods) + fusion
+    if len(body) + _VERSION_1_HEAD.size > 0xFFFF:
+        return b""  # version 1 could not hold it
+    head = _VERSION_1_HEAD.pack(tags.PROFILE_MAGIC, 1, _VERSION_1_HEAD.size + len(body))
+    return core_profile.Profile(_sealed(head + body)).version_1_summary
+
+
+def pack(profile: ProfileFields) -> bytes:
+    cell = _cell_sections(profile)
+    methods = [_method(*entry) for entry in profile.enabled().items()]
+    fusion = _numbers([profile.cell.prior_capacity, profile.cell.prior_sigma, profile.cell.fade_per_cycle])
+    sections = [
+        *cell.items(),
+        *(
+            (tags.METHOD_WORDS, each.name + each.group + _run(each.settings) + each.models)
+            for each in methods
+        ),
+        (tags.FUSION_WORDS, fusion),
+        (tags.VERSION_1_SUMMARY, _version_1_summary(cell, methods, fusion)),
+    ]
+    body = b"".join(section(*each) for each in sections)
+    return _sealed(_HEAD.pack(tags.PROFILE_MAGIC, tags.PROFILE_VERSION, _HEAD.size + len(body)) + body)

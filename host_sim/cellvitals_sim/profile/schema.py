@@ -4,14 +4,14 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
+from cellvitals.estimation.models import MOST_INPUTS, MOST_UNITS
+from cellvitals.records import MOST_FEATURES
+
 from .. import catalogue
 
 FORMAT = "cellvitals-profile"
 VERSION = 1
 OCV_POINTS = 21
-MOST_UNITS = 12
-MOST_INPUTS = 7
-MOST_FEATURES = 34
 
 Number = Annotated[float, Field(ge=-64, le=64)]
 Share = Annotated[float, Field(ge=0, le=2)]
@@ -136,7 +136,7 @@ class Cell(Section):
         return self
 
 
-class Profile(Section):
+class ProfileFields(Section):
     format: Literal["cellvitals-profile"] = "cellvitals-profile"
     version: int = Field(default=VERSION, ge=1)
     name: str = ""
@@ -163,15 +163,3 @@ class Profile(Section):
 
     def enabled(self) -> dict[str, Method]:
         return {name: method for name, method in self.methods.items() if method.enabled}
-
-    def to_bytes(self) -> bytes:
-        """The blob that `cellvitals.Gauge` takes."""
-        from .blob import pack
-
-        return pack(self)
-
-    def core_modules(self) -> list[str]:
-        """The core's files that a board needs for this profile, relative to the folder above it."""
-        from .modules import needed
-
-        return needed(list(self.enabled()))

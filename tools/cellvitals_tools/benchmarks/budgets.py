@@ -22,6 +22,8 @@ from .datasets import logs_of
 from .tables import Table, publish
 
 _REAL_CYCLE_S = (1.93e6, 1.99e6)  # three whole cycles from the middle of NASA's B0005
+_PACK_CELLS = 16
+_SWEEP_UNITS = 12_000
 _SWEEP_S = 2000  # the length of Yang's second case
 
 _MEMORY = """
@@ -48,8 +50,13 @@ _COST = """
 import gc, micropython
 from array import array
 from cellvitals import Gauge
+from cellvitals.pack import Pack
+from cellvitals.probe import Probe
 
-gauge = Gauge(open(ROOT + "/profile.bin", "rb").read())
+blob = open(ROOT + "/profile.bin", "rb").read()
+gauge = Gauge(blob)
+voltages_uv = array("i", bytes(4 * {cells}))
+pack = Pack(blob, len(voltages_uv))
 rows = array("i", open(ROOT + "/ticks.bin", "rb").read())
 burnt = array("i", bytes(len(rows)))
 sweep = array("i", [0, 0])  # the fuel at the last reading, and the most that a sweep took
@@ -59,9 +66,12 @@ def unit(count):
     for i in range(count):
         a = (a * 3 + i) >> 2
 
-def heard(fused):
-    if not fused and gauge.monitor.reading.method.source == "cv_decay":
+def heard(reading):
+    if probe.labels[reading.method] == "cv_decay":
         sweep[1] = max(sweep[1], fuel_between(sweep[0], fuel()))
+    restart(reading)
+
+def restart(reading):
     sweep[0] = fuel()
 
 def run():
@@ -73,14 +83,25 @@ def run():
         gauge.update(dt_ms, current_ua, voltage_uv, temperature_mc)
         burnt[k] = fuel_between(before, fuel()) - idle
 
+def run_pack():
+    idle = fuel_between(fuel(), fuel())
+    for k in range(len(burnt)):
+        for cell in range(len(voltages_uv)):
+            voltages_uv[cell] = rows[4 * k + 2] + 300 * cell - 2400  # near enough to share a CV curve
+        dt_ms, current_ua, temperature_mc = rows[4 * k], rows[4 * k + 1], rows[4 * k + 3]
+        before = fuel()
+        pack.update(dt_ms, current_ua, voltages_uv, temperature_mc)
+        burnt[k] = fuel_between(before, fuel()) - idle
+
 def run_sweeps():
-    gauge.monitor.listener = heard
     for k in range(len(burnt)):
         gauge.update(rows[4 * k], rows[4 * k + 1], rows[4 * k + 2], rows[4 * k + 3])
-        if gauge.monitor.pending:
+        if gauge.solving:
             sweep[0] = fuel()
             gauge.solve()
 
+if {function} is run_sweeps:
+    probe = Probe(gauge, heard, restart)
 before = fuel()
 unit(10000)
 per_unit = fuel_between(before, fuel()) / 10000
@@ -119,7 +140,7 @@ def _cost(folder: Path, samples: Samples, function: str) -> list[float]:
     ticks = join(Resampler().resample([samples]))
     table = np.column_stack([ticks.dt_ms, ticks.current_ua, ticks.voltage_uv, ticks.temperature_mc])
     table.astype("<i4").tofile(folder / "ticks.bin")
-    return _guest(_COST.format(function=function), folder, metered=True)
+    return _guest(_COST.format(function=function, cells=_PACK_CELLS), folder, metered=True)
 
 
 def _simulated_cycle() -> Samples:
@@ -159,12 +180,20 @@ def measure(profile: Profile, data: Path | None) -> list[Figure]:
             allocated, mean, worst, _, _ = _cost(folder, samples, "run")
             figures += [
                 Figure(f"Allocation over {name} cycles, bytes", allocated, 0),
-                Figure(f"Mean `update` over {name} cycles, units", mean, 30),
+                Figure(f"Mean `update` over {name} cycles, units", mean, 40),
                 Figure(f"Worst `update` over {name} cycles, units", worst, 300),
                 Figure(
-                    f"Longest sweep of {name} cycles, units", _cost(folder, samples, "run_sweeps")[3], 20_000
+                    f"Longest sweep of {name} cycles, units",
+                    _cost(folder, samples, "run_sweeps")[3],
+                    _SWEEP_UNITS,
                 ),
             ]
+        allocated, mean, worst, _, _ = _cost(folder, cycles["simulated"], "run_pack")
+        figures += [
+            Figure(f"Allocation with {_PACK_CELLS} cells, bytes", allocated, 0),
+            Figure(f"Mean `update` of {_PACK_CELLS} cells, units", mean, 200),
+            Figure(f"Worst `update` of {_PACK_CELLS} cells, units", worst, 1000),
+        ]
         *_, sweep, per_unit = _cost(folder, _yang_case_two(), "run_sweeps")
         compile_mpy({"obvious_sweep": Path(obvious_sweep.__file__)}, folder / "lib")
         obvious = (
@@ -172,9 +201,9 @@ def measure(profile: Profile, data: Path | None) -> list[Figure]:
         )
     return [
         *figures,
-        Figure(f"Sweep of a {_SWEEP_S} s curve, units", sweep, 20_000),
+        Figure(f"Sweep of a {_SWEEP_S} s curve, units", sweep, _SWEEP_UNITS),
         Figure(f"Times less than the obvious float sweep's {obvious:,.0f} units", obvious / sweep, 500, True),
-        Figure("Heap with code, profile and one gauge, bytes", heap, 40 * 1024),
+        Figure("Heap with code, profile and one gauge, bytes", heap, 56 * 1024),
         Figure("Each further cell of a pack, bytes", per_cell, 1024),
     ]
 

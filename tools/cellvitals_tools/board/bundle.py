@@ -7,6 +7,7 @@ from pathlib import Path
 from cellvitals_sim.errors import InputError
 from cellvitals_sim.output import atomic_write
 from cellvitals_sim.profile import Profile
+from cellvitals_sim.profile.modules import method_files
 from cellvitals_sim.runtimes import compile_mpy, package_folder
 
 from .shrink import shrink
@@ -34,7 +35,7 @@ def build(profile: Profile, folder: Path, arch: str | None = None) -> list[Path]
     board = board_sources()
     core = shrink(
         {name: _text(package_folder(CORE).parent / name) for name in profile.core_modules()},
-        map(_text, [*board.values(), example_main()]),
+        method_files(profile.enabled()),
     )
     if arch:
         core[KERNELS] = viper_source(core[KERNELS])

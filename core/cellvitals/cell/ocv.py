@@ -1,27 +1,24 @@
 """The profile's open-circuit voltage table: a voltage for each 5 % of charge, then each step's doubt."""
 
-from .compat import const
-from .fixed import div, mul
+from ..fixed import ONE, div, mul
+from ..formats.words import LONG_WORD_BYTES, Words
 
-TYPE_CHECKING = const(False)
+TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from .profile import Profile
+    from ..formats.profile import Profile
 
-_ONE = const(1 << 20)
-_STEPS = const(20)
+_STEPS = 20
 
 
 class OcvTable:
     def __init__(self, profile: "Profile") -> None:
-        self._words = profile
-        end = profile.run_end()
-        self._start = profile.at
-        self.known = end > profile.at
-        profile.at = end
+        self._words = Words(profile.blob, 0)
+        self._start = profile.ocv_at
+        self.known = profile.ocv_at > 0
         self.doubt = 0  # the uncertainty of the latest `soc_at`
 
     def _entry(self, index: int) -> int:
-        self._words.at = self._start + 3 * index  # the table is all long words
+        self._words.at = self._start + LONG_WORD_BYTES * index
         return self._words.read()
 
     def soc_at(self, voltage_uv: int) -> int:
@@ -36,9 +33,9 @@ class OcvTable:
         low_uv = self._entry(low)
         rise_uv = self._words.read() - low_uv
         self.doubt = self._entry(_STEPS + 1 + low)
-        return max(0, min(_ONE, (low * _ONE + div(voltage_uv - low_uv, rise_uv)) // _STEPS))
+        return max(0, min(ONE, (low * ONE + div(voltage_uv - low_uv, rise_uv)) // _STEPS))
 
     def voltage_at(self, soc: int) -> int:
-        low = max(0, min(soc * _STEPS // _ONE, _STEPS - 1))
+        low = max(0, min(soc * _STEPS // ONE, _STEPS - 1))
         low_uv = self._entry(low)
-        return low_uv + mul(self._words.read() - low_uv, soc * _STEPS - low * _ONE)
+        return low_uv + mul(self._words.read() - low_uv, soc * _STEPS - low * ONE)

@@ -5,23 +5,23 @@ Each mark carries a doubt, in rated capacities, that grows with time and through
 
 from array import array
 
-from .compat import const
-from .fixed import div
+from ..fixed import ONE, div
+from ..units import MISSING, UNKNOWN
 
-_ONE = const(1 << 20)
-_UNKNOWN = const(-1)
-_KINDS = const(3)  # full or empty; the oldest rest that is still of use; the latest of either
-_REBASE = const(32 * _ONE)
-_SHORTEST_SPAN = const(_ONE * 4 // 10)
+# The kinds of mark.
+AT_LIMIT = 0  # full or empty
+RESTED = 1  # the oldest rest that is still of use
+LATEST = 2  # of either
+_KINDS = 3
+_REBASE = 32 * ONE
+_SHORTEST_SPAN = ONE * 4 // 10
 
 
 class Marks:
     """A mark stores the running totals of charge and doubt, so a block updates no mark."""
 
-    saved = ("soc", "charge_at", "doubt_at", "charge", "doubt")
-
     def __init__(self, cells: int) -> None:
-        self.soc = array("i", [_UNKNOWN] * (cells * _KINDS))
+        self.soc = array("i", [UNKNOWN] * (cells * _KINDS))
         self.charge_at = array("i", self.soc)
         self.doubt_at = array("i", self.soc)
         self.charge = self.doubt = 0
@@ -46,15 +46,20 @@ class Marks:
         """Add doubt to all of a cell's marks; a whole capacity of it drops them."""
         for mark in range(cell * _KINDS, (cell + 1) * _KINDS):
             self.doubt_at[mark] = max(-_REBASE, self.doubt_at[mark] - doubt)
-            if doubt >= _ONE:
-                self.soc[mark] = _UNKNOWN
+            if doubt >= ONE:
+                self.soc[mark] = UNKNOWN
 
     def level(self, cell: int, kind: int) -> int:
-        """The state of charge at the mark, or -1 if there is none."""
+        """The state of charge at the mark, or UNKNOWN if there is none."""
         return self.soc[cell * _KINDS + kind]
 
     def since(self, cell: int, kind: int) -> int:
         return self.charge - self.charge_at[cell * _KINDS + kind]
+
+    def held(self, cell: int) -> int:
+        """The charge in the cell, or MISSING."""
+        mark = cell * _KINDS + LATEST
+        return MISSING if self.soc[mark] < 0 else self.soc[mark] + self.charge - self.charge_at[mark]
 
     def doubt_of(self, cell: int, kind: int) -> int:
         return self.doubt - self.doubt_at[cell * _KINDS + kind]

@@ -1,0 +1,178 @@
+"""Sets the marks, and counts the capacity between two that lie far enough apart.
+
+Watches for full (a tapered CV), empty, and rests of 30 minutes on a steep enough OCV curve.
+"""
+
+from ..codes import CONSTANT_VOLTAGE, DISCHARGE, REST
+from ..fixed import ONE, mul
+from ..records import Agenda, Block, CellState, Observer, Sample, integers
+from ..sources import COUNTED
+from ..units import BLOCK_MS, IDLE, MISSING, NEAR_FULL_UV, POINT, RESTED_MS, UNKNOWN
+from .marks import AT_LIMIT, LATEST, RESTED, Marks
+from .ocv import OcvTable
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from ..formats.profile import Profile
+
+_TAPERED = ONE * 3 // 10
+_PAST_EMPTY_UV = 15000  # a discharge that holds the empty voltage is still being counted
+_NEAR_EMPTY_UV = 50000  # the last sample comes a moment before the cut-off
+NEAR_MARK = ONE // 10
+_STILL_UV = 15000
+_RELAXING_UV = 40000
+_POLARISED_UV = 500000  # per C: what a CV tail leaves to relax
+_PLATEAU_UV = 220000
+_OHMIC_UV = 120000  # per C: what a load takes at once
+_BLEED = 78  # steps a block, at C/30
+
+
+class Counter(Observer):
+    def __init__(
+        self,
+        profile: "Profile",
+        block: Block,
+        states: "list[CellState]",
+        agenda: Agenda,
+        marks: Marks,
+        ocv: OcvTable,
+    ) -> None:
+        self._profile = profile
+        self._block = block
+        self._states = states
+        self._agenda = agenda
+        self._marks = marks
+        self._ocv = ocv
+        self._woke_uv = integers(block.cells)
+        self.mark_mc = MISSING
+        self._tail = self.last_tail = 0  # a tapered CV's current: until it is marked, and until a new block
+        self._full = 0  # a bit for each cell that it holds at full voltage
+
+    def on_block(self) -> None:
+        block = self._block
+        phase = block.phase
+        self._tail = self.last_tail = 0
+        if phase == DISCHARGE:
+            if min(block.mean_uv) < self._profile.empty_uv - _PAST_EMPTY_UV:
+                self._mark_empty(block.mean_uv, -_PAST_EMPTY_UV)
+        elif phase == CONSTANT_VOLTAGE and block.current <= _TAPERED:
+            self._tail = self.last_tail = max(1, block.current)
+            self._full = 0
+            for cell in range(block.cells):
+                self._full |= (block.mean_uv[cell] >= self._profile.full_uv - NEAR_FULL_UV) << cell
+        elif phase == REST and block.phase_ms - block.elapsed_ms < RESTED_MS <= block.phase_ms:
+            self._mark_rested(block.mean_uv)
+
+    def on_flow(self) -> None:
+        block = self._block
+        if self._woke_uv[0]:
+            self._mark_rested(self._woke_uv)
+            self._woke_uv[0] = 0
+        offset = block.offset
+        charge = block.flowed
+        size = charge if charge > 0 else -charge
+        blocks = (block.span_ms + BLOCK_MS // 2) // BLOCK_MS
+        # 0.4 % for the shunt; for the zero, C/2330 (one step a block) and a quarter of the offset.
+        self._marks.advance(charge, (size >> 8) + blocks * (1 + (offset if offset > 0 else -offset) // 1800))
+        if block.balancing:
+            for cell in range(block.cells):
+                self._marks.shake(cell, (block.balancing >> cell & 1) * blocks * _BLEED)
+
+    def on_turn(self, direction: int) -> None:
+        block = self._block
+        if self._tail:
+            # A CV that is cut short leaves about ten minutes of its last current to come.
+            doubt = POINT // 10 + max(0, self._tail - self._profile.taper) // 6
+            self._tail = 0
+            for cell in range(block.cells):
+                if self._full >> cell & 1:
+                    self._mark(cell, AT_LIMIT, ONE, doubt)
+        elif block.direction < 0 and block.run_blocks:
+            self._mark_empty(block.last_uv, _NEAR_EMPTY_UV)
+
+    def on_close(self) -> None:
+        if self._block.stuck:
+            self._tail = 0
+            for cell in range(self._block.cells):
+                self._marks.shake(cell, ONE)
+        else:
+            self.on_turn(0)
+
+    def on_wake(self, sample: Sample) -> None:
+        block = self._block
+        for cell in range(block.cells):
+            self._marks.shake(cell, self._gap_doubt(cell, sample))
+        self.last_tail = self._woke_uv[0] = 0
+        if sample.dt_ms >= RESTED_MS and abs(sample.current) < IDLE:
+            # Marked before the next charge is counted, as this update has done enough.
+            for cell in range(block.cells):
+                self._woke_uv[cell] = sample.voltages_uv[cell]
+
+    def _gap_doubt(self, cell: int, sample: Sample) -> int:
+        """How much charge may have flowed unseen, by what the voltage did."""
+        block = self._block
+        flat = self._profile.flat_ocv  # then only a voltage above the plateau shows anything
+        rise_uv = sample.voltages_uv[cell] - block.last_uv[cell]
+        if self._marks.level(cell, LATEST) == ONE and self._marks.since(cell, LATEST) > -POINT:
+            if flat:
+                return 0 if sample.voltages_uv[cell] > self._profile.full_uv - _PLATEAU_UV else ONE
+            relaxed_uv = _STILL_UV + mul(self.last_tail, _POLARISED_UV) + mul(abs(sample.current), _OHMIC_UV)
+            fall_uv = -rise_uv - relaxed_uv
+            return max(0, fall_uv) if fall_uv < _RELAXING_UV else ONE  # a point for each 10 mV
+        idle = max(abs(block.last_current), abs(sample.current)) < IDLE
+        relaxing = block.phase_ms < RESTED_MS
+        if idle and not flat and abs(rise_uv) <= _STILL_UV + relaxing * _RELAXING_UV:
+            return abs(rise_uv) >> 1  # a point for each 20 mV
+        return ONE
+
+    def _mark_empty(self, voltages_uv: "Sequence[int]", margin_uv: int) -> None:
+        block = self._block
+        marks = self._marks
+        # A heavy load reaches the empty voltage early: 3 points at 1 C over the usual rate, 16 at 2 C.
+        doubt = max(0, -block.current - self._profile.discharge_rate)
+        doubt = POINT // 5 + mul(doubt, ONE + mul(doubt, doubt)) // 64
+        for cell in range(block.cells):
+            again = not marks.level(cell, AT_LIMIT) and marks.since(cell, AT_LIMIT) < NEAR_MARK
+            if voltages_uv[cell] < self._profile.empty_uv + margin_uv and not again:
+                self._mark(cell, AT_LIMIT, 0, doubt)
+
+    def _mark_rested(self, voltages_uv: "Sequence[int]") -> None:
+        marks = self._marks
+        for cell in range(self._block.cells if self._ocv.known else 0):
+            near_limit = marks.level(cell, AT_LIMIT) >= 0 and abs(marks.since(cell, AT_LIMIT)) < NEAR_MARK
+            if not near_limit and not self._block.balancing >> cell & 1:
+                soc = self._ocv.soc_at(voltages_uv[cell])
+                if self._ocv.doubt < NEAR_MARK:
+                    self._mark(cell, RESTED, soc, self._ocv.doubt)
+
+    def _mark(self, cell: int, kind: int, soc: int, doubt: int) -> None:
+        marks = self._marks
+        now_mc = self._block.temperature()
+        counted = self._count(cell, soc, doubt)
+        if counted:
+            self._agenda.count_mc = now_mc if self.mark_mc == MISSING else min(now_mc, self.mark_mc)
+            if not self._block.stuck:
+                self._agenda.waiting |= 1 << COUNTED
+        stale = marks.level(cell, RESTED) < 0 or marks.doubt_of(cell, RESTED) > doubt + 2 * POINT
+        if kind == AT_LIMIT or counted or stale:
+            marks.set(cell, kind, soc, doubt)
+            self.mark_mc = now_mc
+        if kind == AT_LIMIT:
+            marks.set(cell, RESTED, UNKNOWN, 0)
+        marks.set(cell, LATEST, soc, doubt)
+
+    def _count(self, cell: int, soc: int, doubt: int) -> bool:
+        """Count to here from the surer of the cell's marks, if one lies far enough away."""
+        state = self._states[cell]
+        best = 0
+        for kind in range(LATEST):
+            sigma = self._marks.count(cell, kind, soc, doubt)
+            if sigma and (not best or sigma < best):
+                best = sigma
+                state.count = self._marks.capacity
+        if best:
+            # A charge also stores a little less than it takes in.
+            state.count_sigma = best + (POINT if soc == ONE else 0)
+        return best > 0

@@ -1,0 +1,1 @@
+"""The fitted models and the fusion. They read a Reading, and know nothing of the methods."""

@@ -1,0 +1,116 @@
+"""The filter's prediction step: it carries a Belief over the wear since its last reading.
+
+Time is measured in wear: the capacity that a cell of this type would lose over the same exposure.
+"""
+
+from ..fixed import ONE
+from ..records import Reading
+from .belief import (
+    CAPACITY,
+    CYCLES_AN_EXPOSURE,
+    FIRST_OFFSET,
+    MOST_VARIANCE,
+    TENTHS,
+    TREND,
+    VAGUE,
+    WANDER,
+    Belief,
+)
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+    from typing import Any
+
+    from ..formats.profile import Profile
+
+_MOST_WEAR = 4 * ONE
+_TREND_WANDER = 4 * ONE  # the variance that a unit of wear adds to the trend
+_TREND_MEMORY = 30  # units of wear
+_OFFSET_MEMORY = 2
+_SAME_GROUP = ONE * 7 // 10  # the correlation between two sources' offsets
+_OTHER_GROUP = ONE * 3 // 10
+_SAME_EVENT = ONE // 10 // CYCLES_AN_EXPOSURE
+_MOST_REPEATS = 16
+
+
+class Ageing:
+    """`solver` ages the Belief of the Reading's cell. `groups` has one entry for each offset."""
+
+    def __init__(
+        self, profile: "Profile", ar: "Any", beliefs: "list[Belief]", groups: "list[int]", reading: Reading
+    ) -> None:
+        self._ar = ar
+        self._prior = profile.prior_capacity * TENTHS
+        self._fade = profile.fade_per_cycle * TENTHS * CYCLES_AN_EXPOSURE
+        self._groups = groups
+        self._size = FIRST_OFFSET + len(groups)
+        self._kept = ar.numbers(self._size)  # the share of each mean that lasts
+        self._kept[CAPACITY] = ONE
+        self.solver = self._solve(beliefs, reading)
+
+    def wear(self, belief: Belief) -> float:
+        return min(self._ar.mul(belief.exposure, self._fade), _MOST_WEAR)
+
+    def _solve(self, beliefs: "list[Belief]", reading: Reading) -> "Iterator[bool]":
+        ar = self._ar
+        while True:
+            belief = beliefs[reading.cell]
+            first = not belief.repeats
+            wear = 0 if first else self.wear(belief)
+            belief.repeats = 1 if belief.exposure > _SAME_EVENT else min(belief.repeats + 1, _MOST_REPEATS)
+            belief.exposure = 0
+            if first:
+                self._start(belief)
+            if first or wear:
+                self._follow_trend(belief, wear)
+                yield True
+                kept = 0 if first else ar.div(ONE, ONE + wear // _OFFSET_MEMORY)
+                self._fade_offsets(belief, wear, kept)
+                renewed = ONE - ar.mul(kept, kept)
+                for row in range(self._size):
+                    yield True
+                    self._renew_row(belief, row, renewed)
+                trend_at = TREND * self._size + TREND
+                belief.covariance[trend_at] = min(
+                    belief.covariance[trend_at] + ar.mul(wear, _TREND_WANDER), VAGUE
+                )
+            yield False
+
+    def _start(self, belief: Belief) -> None:
+        belief.means[CAPACITY] = self._prior
+        belief.covariance[CAPACITY] = VAGUE
+        belief.covariance[TREND * self._size + TREND] = ONE
+
+    def _follow_trend(self, belief: Belief, wear: float) -> None:
+        """capacity += wear * trend, and its variance with it."""
+        mul = self._ar.mul
+        means = belief.means
+        covariance = belief.covariance
+        self._kept[TREND] = self._ar.div(ONE, ONE + wear // _TREND_MEMORY)
+        means[CAPACITY] += mul(wear, means[TREND])
+        means[TREND] = mul(self._kept[TREND], means[TREND])
+        growth = 2 * covariance[TREND] + mul(wear, covariance[TREND * self._size + TREND]) + WANDER
+        covariance[CAPACITY] = min(covariance[CAPACITY] + mul(wear, growth), MOST_VARIANCE)
+
+    def _fade_offsets(self, belief: Belief, wear: float, kept: float) -> None:
+        mul = self._ar.mul
+        for index in range(TREND, self._size):
+            belief.covariance[index] += mul(wear, belief.covariance[TREND * self._size + index])
+            if index >= FIRST_OFFSET:
+                self._kept[index] = kept
+                belief.means[index] = mul(kept, belief.means[index])
+
+    def _renew_row(self, belief: Belief, row: int, renewed: float) -> None:
+        """What an offset forgets comes back as fresh doubt, correlated with the other offsets'."""
+        mul = self._ar.mul
+        covariance = belief.covariance
+        kept = self._kept
+        for column in range(max(row, TREND), self._size):
+            at = row * self._size + column
+            covariance[at] = mul(mul(covariance[at], kept[row]), kept[column])
+            if row == column >= FIRST_OFFSET:
+                covariance[at] += renewed
+            elif row >= FIRST_OFFSET:
+                alike = self._groups[row - FIRST_OFFSET] == self._groups[column - FIRST_OFFSET]
+                covariance[at] += mul(renewed, _SAME_GROUP if alike else _OTHER_GROUP)

@@ -1,0 +1,29 @@
+"""One cell's Kalman filter. Capacity is in tenths of the rating, so small variances keep their digits."""
+
+from ..fixed import ONE
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+TENTHS = 10
+VAGUE = 16 * ONE  # the variance of a capacity that nothing is known of
+MOST_VARIANCE = 4 * VAGUE
+WANDER = ONE * 4 // 10  # the variance that a unit of wear adds to the capacity
+CYCLES_AN_EXPOSURE = 16
+# Places in the filter. Each source's offset follows, in sigmas of its size.
+CAPACITY = 0
+TREND = 1
+FIRST_OFFSET = 2
+
+
+class Belief:
+    def __init__(self, ar: "Any", size: int) -> None:
+        self.means = ar.numbers(size)
+        self.covariance = ar.numbers(size * size)  # by rows; only the upper triangle is kept
+        self.exposure = 0  # since the last reading, in sixteens of cycles
+        self.surprise: float = 0  # the running mean of the readings', in sigmas
+        self.bias: float = 0  # what readings may have added that no offset stands for
+        self.repeats = 0  # readings of this same event; 0 before the first of all
+        self.last_count: float = 0
+        self.since_count = 0  # the exposure since a count, plus one step; 0 before the first

@@ -1,0 +1,38 @@
+"""The numbers by which the formats name things. Once released, none changes or is reused."""
+
+PROFILE_MAGIC = b"CVP"
+PROFILE_VERSION = 2
+PROFILE_END_AT = 4
+PROFILE_SECTIONS_AT = 8
+
+# The blob's sections.
+LIMITS_WORDS = 1
+COUNTING_WORDS = 2
+OCV_WORDS = 3
+RESISTANCE_WORDS = 4
+FUSION_WORDS = 5
+METHOD_WORDS = 6
+VERSION_1_SUMMARY = 7
+
+# The kinds of model.
+LINEAR_MODEL = 0
+BENT_MODEL = 1
+KERNEL_MODEL = 2
+PROCESS_MODEL = 3
+NETWORK_MODEL = 4
+
+# The saved state's sections.
+BASIS = 1
+TOTALS = 2
+BLOCK = 3
+SAMPLER = 4
+BELIEFS = 5
+FILTERS = 6
+MARKS = 7
+COUNTER = 8
+HOME = 9
+CELLS = 10
+STEP = 11
+CURVE = 12
+OWN_DECAY_MEMORY = 13
+OWN_INCREMENTAL_MEMORY = 14

@@ -1,0 +1,1 @@
+"""Screens samples, averages them into blocks and names the phase. Fills one Block."""

@@ -1,0 +1,32 @@
+"""Quantities that several parts share. Charge is in rated capacities and current in C, as `fixed` numbers."""
+
+from .fixed import ONE, div
+
+POINT = ONE // 100  # of rated capacity
+MISSING = -(1 << 28)  # a temperature or a feature that was not given
+UNKNOWN = -1  # a state of charge
+HUGE = 1 << 28  # where a sum of numbers stops, so that one more cannot leave the small ints
+MOST_COUNT = 1 << 29  # where a counter or a timer stops
+LEAST_CAPACITY = 10 * POINT  # a reading outside these two is no capacity
+MOST_CAPACITY = 160 * POINT
+POINT_A_DEGREE = POINT // 1000  # per m°C
+
+BLOCK_MS = 8000
+STEP_BLOCK = 2  # of a run: the step of current that began it is read here
+GAP_MS = 60000  # longer than this without a sample
+RESTED_MS = 1800000  # after this the voltage is taken for the open-circuit voltage
+HOUR_MS = 3600000
+UV_A_VOLT = 1000000
+
+IDLE = ONE // 10  # a smaller current, either side of a gap, shows no use
+WEAKEST_CC = ONE // 10  # a current below this at full voltage is a CV tail
+NEAR_FULL_UV = 30000  # covers a charger 15 mV off and a sensor's own error
+
+
+def hours(ms: int) -> int:
+    return div(ms, HOUR_MS)
+
+
+def cv_start(cc_current: int) -> int:
+    """The current at which CV is taken to begin."""
+    return cc_current * 9 // 10

@@ -1,0 +1,103 @@
+"""Each part on its own, given only the records that it reads."""
+
+from types import SimpleNamespace
+
+import pytest
+
+from cellvitals import codes, fixed, sources
+from cellvitals.cell.model import CellModel
+from cellvitals.estimation.fusion import Fusion
+from cellvitals.fixed import ONE
+from cellvitals.formats.profile import Profile
+from cellvitals.methods.incremental import Incremental
+from cellvitals.methods.method import Inputs
+from cellvitals.records import OWN_FEATURES, Agenda, Block, CellState, Reading
+from cellvitals.sensing.phases import Phases
+from cellvitals.sensing.sampler import CONTINUES, FOLLOWS_GAP, SET_ASIDE, TURNS, Sampler
+from cellvitals.sensing.totals import Totals
+from cellvitals.units import POINT
+
+
+@pytest.fixture
+def profile(datasheet):
+    return Profile(datasheet.to_bytes())
+
+
+def test_the_sampler_tells_gaps_turns_and_glitches_and_fills_the_block(profile):
+    block, totals = Block(1), Totals(profile.rated_uah)
+    sampler = Sampler(profile, block, totals)
+    assert sampler.screen(1000, 0, [3_700_000]) == FOLLOWS_GAP
+    sampler.start_after_gap()
+    assert sampler.screen(1000, 1_000_000, [3_750_000]) == TURNS
+    sampler.start_run()
+    sampler.add(0)
+    assert (sampler.screen(1000, 1_000_000, [9_000_000]), totals.bad_samples) == (SET_ASIDE, 1)
+    assert sampler.screen(6000, 1_000_000, [3_760_000]) == CONTINUES
+    assert sampler.add(0)
+    sampler.end_block()
+    assert (block.span_ms, block.mean_uv[0]) == (8000, 3_755_000)
+    assert [block.current / ONE, block.charge / ONE] == pytest.approx([0.5, 0.5 * 8 / 3600], rel=1e-3)
+
+
+def test_phases_begin_cv_where_the_current_falls_through_nine_tenths():
+    block = Block(1)
+    phases = Phases(block, 4_200_000)
+    block.direction, block.span_ms, block.elapsed_ms = 1, 8000, 8000
+    seen = []
+    for c_rate, voltage_uv in [(1, 4_100_000), (0.95, 4_199_000), (0.85, 4_200_000)]:
+        block.current, block.mean_uv[0] = round(c_rate * ONE), voltage_uv
+        phases.classify()
+        seen.append(block.phase)
+    assert seen == [codes.CONSTANT_CURRENT, codes.CONSTANT_CURRENT, codes.CONSTANT_VOLTAGE]
+    assert block.phase_ms == pytest.approx(8000, abs=2)  # midway between the two blocks' middles
+
+
+def test_the_cell_model_follows_the_charge_down_from_a_tapered_cv(profile):
+    block, state = Block(1), CellState()
+    model = CellModel(profile, block, [state], Agenda())
+    block.phase, block.direction, block.current, block.mean_uv[0] = (
+        codes.CONSTANT_VOLTAGE,
+        1,
+        ONE // 20,
+        4_200_000,
+    )
+    model.on_block()
+    model.on_turn(-1)
+    block.flowed, state.capacity = -ONE // 5, ONE * 4 // 5
+    model.on_flow()
+    model.describe(0)
+    assert state.soc / ONE == pytest.approx(0.75, abs=1e-4)
+
+
+def test_a_method_turns_blocks_into_a_reading(profile):
+    block, agenda = Block(1), Agenda()
+    inputs = Inputs(profile, fixed, block, [CellState()], agenda, None)
+    method = Incremental(inputs, [3_700_000, 20_000, 4, ONE, 0, 8000])  # four bins of 20 mV from 3.7 V
+    block.phase, block.current, block.span_ms, block.charge = codes.CONSTANT_CURRENT, ONE, 8000, 2400
+    for voltage_uv in range(3_650_000, 3_800_000, 2000):
+        block.mean_uv[0] = voltage_uv
+        method.on_block()
+    method.on_close()
+    assert agenda.waiting == 1 << sources.INCREMENTAL
+    method.begin(0)
+    assert next(method.solver) is False
+    assert list(inputs.reading.features[OWN_FEATURES : OWN_FEATURES + 4]) == [10 * 2400] * 4
+
+
+def test_the_fusion_gains_nothing_from_repeating_a_biased_source_and_much_from_a_count():
+    reading, state = Reading(fixed), CellState()
+    cell_type = SimpleNamespace(prior_capacity=85 * POINT, prior_sigma=30 * POINT, fade_per_cycle=POINT // 5)
+    fusion = Fusion(cell_type, fixed, 1, [(sources.CV_DECAY, 0)], reading)
+
+    def sigma_points_after(source, **points):
+        reading.clear(0)
+        reading.source = source
+        vars(reading).update({name: value * POINT for name, value in points.items()})
+        while next(fusion.solver):
+            pass
+        fusion.report(0, state)
+        return state.sigma / POINT
+
+    repeated = [sigma_points_after(sources.CV_DECAY, level=85, lever=3, offset=3, noise=1) for _ in range(20)]
+    assert min(repeated) > 3
+    assert sigma_points_after(sources.COUNTED, capacity=83, sigma=1) < 1.2

@@ -1,0 +1,80 @@
+"""The build's linker, on a small package that uses what the core's source may."""
+
+import ast
+
+import pytest
+
+from cellvitals_sim.runtimes import GuestError, run_unix
+from cellvitals_tools.board.shrink import shrink
+
+PUBLIC = {"cellvitals/__init__.py": ("Thing",), "cellvitals/extra.py": ("double",)}
+SOURCES = {
+    "cellvitals/__init__.py": "from .thing import Thing",
+    "cellvitals/extra.py": "from .deep.one import first\ndef double(value):\n    return 2 * first(value)",
+    "cellvitals/rare.py": "from .deep.one import LOW\ndef _helper():\n    return LOW**2",
+    "cellvitals/deep/__init__.py": "",
+    "cellvitals/deep/one.py": """
+from array import array
+LOW = -3
+_SIZE = 2 - LOW
+_TABLE = array("i", [_SIZE * n for n in range(_SIZE)])
+def _helper(index):
+    return _TABLE[index]
+def first(index):
+    return _helper(index)
+""",
+    "cellvitals/deep/two.py": """
+_SIZE: int = 100
+_TABLE = b"abc"
+class Inner:
+    def __init__(self):
+        self.by_string = 7
+        self.items = [1]
+    def _helper(self, scale=_SIZE):
+        self.items.append(scale)
+        return sum(self.items)
+def _helper(index, *, offset):
+    return _TABLE[index] + offset
+def second(index):
+    return _helper(index, offset=Inner()._helper(scale=5) + Inner()._helper())
+""",
+    "cellvitals/thing.py": """
+from .deep.one import first
+from .deep.two import Inner, second as other
+class Thing:
+    def answers(self, first_index):
+        from .rare import _helper
+        return [first(first_index), other(1), _helper(), getattr(Inner(), "by_string")]
+""",
+}
+SCRIPT = """
+from cellvitals import Thing
+from cellvitals.extra import double
+print(Thing().answers(first_index=2) + [double(value=3)])
+"""
+
+
+def run(files, folder):
+    for name, text in files.items():
+        (folder / "lib" / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / "lib" / name).write_text(text)
+    return ast.literal_eval(*run_unix(SCRIPT, folder))
+
+
+def test_joined_modules_keep_their_own_helpers_constants_and_tables(tmp_path):
+    shrunk = shrink(SOURCES, public=PUBLIC)
+    assert set(shrunk) == {*PUBLIC, "cellvitals/rare.py"}
+    assert "_SIZE" not in "".join(shrunk.values())
+    assert run(shrunk, tmp_path / "built") == run(SOURCES, tmp_path / "source") == [10, 205, 9, 7, 30]
+
+
+def test_files_of_two_builds_refuse_to_run_together(tmp_path):
+    other = shrink({**SOURCES, "cellvitals/rare.py": "def _helper():\n    return 1"}, public=PUBLIC)
+    mixed = shrink(SOURCES, public=PUBLIC) | {"cellvitals/extra.py": other["cellvitals/extra.py"]}
+    with pytest.raises(GuestError, match="ImportError"):
+        run(mixed, tmp_path)
+
+
+def test_an_import_cycle_is_named():
+    with pytest.raises(ValueError, match=r"import cycle: .*thing.py"):
+        shrink({**SOURCES, "cellvitals/deep/two.py": "from ..thing import Thing"}, public=PUBLIC)

@@ -1,21 +1,23 @@
 """Texas Instruments BQ76920, BQ76930 and BQ76940: a series pack of 3 to 15 cells (datasheet SLUSBK2).
 
-This driver never writes. The coulomb counter's enable bit shares a register with the FET controls, and
-even writing back what was just read could close a FET that a fault had opened in between. So the program
-that owns the chip must set ADC_EN and CC_EN, and TEMP_SEL if there is a thermistor.
+The coulomb counter's enable bit shares a register with the FET controls, and even writing back what was just
+read could close a FET that a fault had opened in between. So the program that owns the chip must set ADC_EN
+and CC_EN, and TEMP_SEL if there is a thermistor. The driver's only write clears DEVICE_XREADY.
 """
 
+import time
 from array import array
 from math import exp
 
 from cellvitals.compat import const
 
 from .crc8 import crc8
-from .sensor import Sensor, Shunt
+from .monitor_chip import MonitorChip
+from .sensor import WIDENING_BITS, Shunt, signed
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from machine import I2C
+    from machine import I2C, Pin
 
 _SYS_STAT = const(0x00)
 _CELLBAL1 = const(0x01)
@@ -40,8 +42,15 @@ _BASE_GAIN_UV = const(365)
 _GAIN1_MASK = const(0x0C)  # bits 4 and 3 of the trim, held one place too low
 _GAIN2_SHIFT = const(5)  # bits 2 to 0 of the trim
 _BYTE_SIGN = const(0x80)
-_CC_BITS = const(16)
+_CC_CYCLE_MS = const(250)
+_CC_FULL_SCALE = const(0x7FFF)
 _CC_STEP_PV = const(8_440_000)
+
+_FAULT_WAIT_MS = const(3000)  # the datasheet asks for a few seconds before DEVICE_XREADY is cleared
+_USUAL_PERIOD_MS = const(1000)
+_BOOT_PULSE_MS = const(5)  # the chip needs 2 ms,
+_BOOT_READY_MS = const(20)  # and answers 10 ms later
+_CRC_MISMATCH = "BQ769x0 CRC mismatch"
 
 _TS_SUPPLY_CODES = const(8639)  # the 3.3 V of the 10 kΩ pull-up, in steps of 382 µV
 _COLDEST_MC = const(-40_000)
@@ -51,11 +60,12 @@ _ZERO_CELSIUS_MK = const(273_150)
 _NOMINAL_MK = const(298_150)
 
 
-class BQ769x0(Sensor):
+class BQ769x0(MonitorChip):
     """`inputs` are the VC numbers that have a cell, lowest first: (1, 2, 3, 5) for 4 cells on a BQ76920.
 
     The part number decides `address` (0x08 or 0x18) and `crc`. A thermistor on TS1 is taken to be 10 kΩ
-    at 25 °C, with `beta_k` as its B constant.
+    at 25 °C, with `beta_k` as its B constant. `boot_pin` is pulsed high to wake a chip in SHIP mode, at
+    start-up only: later, its owner may have put it there to spare a flat pack. `read_only` writes nothing.
     """
 
     def __init__(
@@ -68,13 +78,19 @@ class BQ769x0(Sensor):
         polarity: int = 1,
         offset_ua: int = 0,
         beta_k: int = 3435,
+        boot_pin: "Pin | None" = None,
+        read_only: bool = False,
     ) -> None:
         if not inputs or list(inputs) != sorted(set(inputs)) or inputs[0] < 1 or inputs[-1] > _MOST_INPUTS:
             raise ValueError("inputs must be rising VC numbers from 1 to 15")
         if beta_k <= 0:
             raise ValueError("beta_k must be positive")
-        super().__init__(len(inputs))
-        self._shunt = Shunt(_CC_STEP_PV, _CC_BITS, shunt_uohm, polarity, offset_ua)
+        shunt = Shunt(_CC_STEP_PV >> WIDENING_BITS, shunt_uohm, polarity, offset_ua)
+        super().__init__(shunt, _CC_FULL_SCALE << WIDENING_BITS, len(inputs))
+        self._interval.cycle_ms = _CC_CYCLE_MS
+        self._set_patience()
+        self._read_only = read_only
+        self._faulty_ms = 0
         self._i2c = i2c
         self._address = address
         self._channels = bytes([number - 1 for number in inputs])
@@ -84,24 +100,41 @@ class BQ769x0(Sensor):
         self._cells = bytearray(stride * 2 * inputs[-1])
         self._word = bytearray(stride * 2)
         self._thermistor_codes = _thermistor_codes(beta_k)
-        self._check_variant()
+        self._clear_fault = bytearray((_DEVICE_XREADY,))
+        if crc:
+            self._clear_fault.append(crc8(crc8(crc8(0, address << 1), _SYS_STAT), _DEVICE_XREADY))
+        self._check_variant(boot_pin)
         trim = (self._read_trim(_ADCGAIN1) & _GAIN1_MASK) << 1 | self._read_trim(_ADCGAIN2) >> _GAIN2_SHIFT
         self._gain_uv = _BASE_GAIN_UV + trim
         self._offset_uv = 1000 * ((self._read_trim(_ADCOFFSET) ^ _BYTE_SIGN) - _BYTE_SIGN)
 
-    def _check_variant(self) -> None:
-        """A part with CRC, read as one without, would give wrong voltages and no error."""
+    def _answers_with_crc(self) -> bool | None:
         try:
-            has_crc = self._read_into(_SYS_STAT, bytearray(2 * (_SYS_CTRL2 + 1)), True)
+            return self._read_into(_SYS_STAT, bytearray(2 * (_SYS_CTRL2 + 1)), True)
         except OSError:
-            raise OSError(f"no BQ769x0 answers at I2C address 0x{self._address:02x}")  # noqa: B904
+            return None
+
+    def _check_variant(self, boot_pin: "Pin | None") -> None:
+        """A part with CRC, read as one without, would give wrong voltages and no error."""
+        has_crc = self._answers_with_crc()
+        if has_crc is None and boot_pin is not None:
+            boot_pin.init(boot_pin.OUT, value=1)
+            time.sleep(_BOOT_PULSE_MS / 1000)
+            boot_pin.init(boot_pin.IN)  # so that it does not load the thermistor
+            time.sleep(_BOOT_READY_MS / 1000)
+            has_crc = self._answers_with_crc()
+        if has_crc is None:
+            raise OSError(
+                f"no BQ769x0 answers at I2C address 0x{self._address:02x}; it powers up in SHIP mode, "
+                "until a pulse on TS1 boots it"
+            )
         if has_crc != bool(self._crc):
             raise OSError(f"this BQ769x0 answers like a part that needs crc={has_crc}")
 
     def _read_trim(self, register: int) -> int:
         data = bytearray(2 if self._crc else 1)
         if not self._read_into(register, data, self._crc):
-            raise OSError("BQ769x0 CRC mismatch")
+            raise OSError(_CRC_MISMATCH)
         return data[0]
 
     def _read_into(self, register: int, buffer: bytearray, checked: bool) -> bool:
@@ -117,34 +150,43 @@ class BQ769x0(Sensor):
                 crc = 0
         return True
 
-    def read(self) -> bool:
+    def _look(self, elapsed_ms: int) -> bool:
         status = self._status
         word = self._word
-        if not (
-            self._read_into(_SYS_STAT, status, self._crc)
-            and self._read_into(_VC1_HI, self._cells, self._crc)
-            and self._read_into(_CC_HI, word, self._crc)
-        ):
-            return self.refuse("BQ769x0 CRC mismatch")
+        if not (self._read_into(_SYS_STAT, status, self._crc) and self._read_into(_CC_HI, word, self._crc)):
+            return self.refuse(_CRC_MISMATCH)
         if status[_SYS_STAT] & _DEVICE_XREADY:
-            return self.refuse("BQ769x0 reports an internal fault")
+            return self._sit_out_fault(elapsed_ms or _USUAL_PERIOD_MS)
+        self._faulty_ms = 0
         if not (status[_SYS_CTRL1] & _ADC_EN and status[_SYS_CTRL2] & _CC_EN):
             return self.refuse("BQ769x0 needs ADC_EN and CC_EN set")
-        current_ua = self._shunt.current_ua(word[0] << 8 | word[1])
-        if current_ua is None:
-            return self.refuse("current out of range")
-        self.current_ua = current_ua
-        self._convert_cells()
-        # Without TEMP_SEL the register holds the die's temperature, which is not the cells'.
-        if status[_SYS_CTRL1] & _TEMP_SEL:
-            if not self._read_into(_TS1_HI, word, self._crc):
-                return self.refuse("BQ769x0 CRC mismatch")
-            self.temperature_mc = self._thermistor_mc((word[0] << 8 | word[1]) & _ADC_MASK)
-        else:
-            self.temperature_mc = None
+        self._take(signed(word[0] << 8 | word[1]) << WIDENING_BITS, 0, 0)
         return True
 
-    def _convert_cells(self) -> None:
+    def _sit_out_fault(self, elapsed_ms: int) -> bool:
+        """The bit is latched. Writing 1 to it clears no other, and leaves the FETs off."""
+        if self._read_only:
+            return self.refuse("BQ769x0 reports an internal fault: clear DEVICE_XREADY")
+        self._faulty_ms += elapsed_ms
+        if self._faulty_ms > _FAULT_WAIT_MS:
+            self._faulty_ms = 0
+            self._i2c.writeto_mem(self._address, _SYS_STAT, self._clear_fault)
+        return self.refuse("BQ769x0 reports an internal fault")
+
+    def _prepare(self) -> bool:
+        word = self._word
+        # Without TEMP_SEL the register holds the die's temperature, which is not the cells'.
+        thermistor = self._status[_SYS_CTRL1] & _TEMP_SEL
+        if not self._read_into(_VC1_HI, self._cells, self._crc) or (
+            thermistor and not self._read_into(_TS1_HI, word, self._crc)
+        ):
+            return self.refuse(_CRC_MISMATCH)
+        self.temperature_mc = (
+            self._thermistor_mc((word[0] << 8 | word[1]) & _ADC_MASK) if thermistor else None
+        )
+        return True
+
+    def _finish(self, choice: int) -> None:
         data = self._cells
         balancing = 0
         for cell in range(len(self._channels)):

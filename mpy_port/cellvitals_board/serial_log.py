@@ -1,9 +1,15 @@
 """A CSV log of every sample, which `cellvitals replay` reads back.
 
-Fields are padded with spaces to a fixed width, so that a whole buffer is written and nothing is sliced.
+Fields are padded with spaces to a fixed width, so that one buffer serves for every line.
 """
 
+import struct
+import sys
+import time
+
 from cellvitals.compat import const
+
+from .outlet import Outlet
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -17,7 +23,16 @@ _CURRENT_WIDTH = const(11)
 _VOLTAGE_WIDTH = const(9)
 _TEMPERATURE_WIDTH = const(7)
 _CAPACITY_WIDTH = const(7)
-_BALANCING_WIDTH = const(5)
+_BALANCING_WIDTH = const(5)  # enough for 16 cells,
+_WIDE_BALANCING_WIDTH = const(8)  # and for 24
+_NARROW_CELLS = const(16)
+_CELL_WIDTH = const(2)
+_CELLS_EVERY_S = const(60)
+
+_OVERLOAD = "# overload: current out of range, so charge is lost; fit a smaller shunt\n"
+_WORDS_FORMAT = "80s"
+_MOST_WORDS_BYTES = const(80)
+_NOTE_BYTES = const(176)  # each part of a note needs room for its padding
 
 _NEWLINE = const(0x0A)
 _SPACE = const(0x20)
@@ -39,7 +54,11 @@ def line_length(cells: int) -> int:
     """Each field is followed by one separator."""
     time = _SECONDS_WIDTH + 1 + _MILLISECONDS_WIDTH + 1
     sample = _CURRENT_WIDTH + 1 + cells * (_VOLTAGE_WIDTH + 1) + _TEMPERATURE_WIDTH + 1
-    return time + sample + 2 * (_CAPACITY_WIDTH + 1) + (_BALANCING_WIDTH + 1 if cells > 1 else 0)
+    return time + sample + 2 * (_CAPACITY_WIDTH + 1) + (_balancing_width(cells) + 1 if cells > 1 else 0)
+
+
+def _balancing_width(cells: int) -> int:
+    return _BALANCING_WIDTH if cells <= _NARROW_CELLS else _WIDE_BALANCING_WIDTH
 
 
 def fill_line(line: bytearray, loop: "Loop") -> None:
@@ -57,7 +76,7 @@ def fill_line(line: bytearray, loop: "Loop") -> None:
     at = _put(line, at, _CAPACITY_WIDTH, loop.gauge.capacity_mah)
     at = _put(line, at, _CAPACITY_WIDTH, loop.gauge.sigma_mah)
     if len(sensor.voltages_uv) > 1:
-        at = _put(line, at, _BALANCING_WIDTH, sensor.balancing)
+        at = _put(line, at, _balancing_width(len(sensor.voltages_uv)), sensor.balancing)
     line[at - 1] = _NEWLINE
 
 
@@ -86,22 +105,53 @@ def _put(line: bytearray, start: int, width: int, value: int | None) -> int:
 class SerialLog:
     """Writes the header at once. As a loop's `on_tick`, it writes each sample and each new fault.
 
-    The stream is given both text and bytes, as every MicroPython stream allows.
+    Once a minute, a pack's log also names each cell's capacity. The loop never waits for the stream: the
+    lines that it could not take are counted in `dropped`.
     """
 
     def __init__(self, stream: "IO[Any]", cells: int = 1) -> None:
-        self._stream = stream
-        self._line = bytearray(line_length(cells))
+        self.dropped = 0
+        self._length = line_length(cells)
+        heading = header(cells).encode()
+        self._text = bytearray(max(len(heading), self._length + _NOTE_BYTES))
+        self._text[: len(heading)] = heading
         self._fault: str | None = None
-        stream.write(header(cells))
+        self._outlet = Outlet(stream, self._text)
+        self._outlet.offer(0, len(heading))
+        self._outlet.send(time if hasattr(time, "ticks_ms") else None)
 
     def __call__(self, loop: "Loop") -> None:
+        outlet = self._outlet
+        if not outlet.send(loop.clock):
+            self.dropped += 1
+            return
+        if loop.sampled:
+            fill_line(self._text, loop)
+        outlet.offer(0 if loop.sampled else self._length, self._add_note(loop))
+        outlet.send(loop.clock)
+        self._fault = loop.fault
+
+    def _add_note(self, loop: "Loop") -> int:
+        """Put a comment after the line, if there is anything to say, and return where the text ends."""
+        at = self._length
         fault = loop.fault
-        if fault is None:
-            fill_line(self._line, loop)
-            self._stream.write(self._line)
-        elif fault != self._fault:
-            self._stream.write("# no sample: ")
-            self._stream.write(fault)
-            self._stream.write("\n")
-        self._fault = fault
+        if fault is not None and fault != self._fault:
+            if loop.sampled:
+                return self._add(at, _OVERLOAD)
+            return self._add(self._add(self._add(at, "# no sample: "), fault), "\n")
+        cell = loop.time_s % _CELLS_EVERY_S
+        if getattr(loop.gauge, "weakest", None) is None or cell >= len(loop.gauge.cells):
+            return at
+        health = loop.gauge.cells[cell]
+        if health.capacity_mah is None:
+            return at
+        at = _put(self._text, self._add(at, "# cell "), _CELL_WIDTH, cell + 1) - 1
+        at = _put(self._text, self._add(at, ": "), _CAPACITY_WIDTH, health.capacity_mah) - 1
+        at = _put(self._text, self._add(at, " +/-"), _CAPACITY_WIDTH, health.sigma_mah) - 1
+        return self._add(at, " mAh\n")
+
+    def _add(self, at: int, words: str) -> int:
+        """At most 80 characters are kept. MicroPython packs a str as it is, where encoding would allocate."""
+        data = words if sys.implementation.name == "micropython" else words.encode()
+        struct.pack_into(_WORDS_FORMAT, self._text, at, data)
+        return at + min(len(words), _MOST_WORDS_BYTES)

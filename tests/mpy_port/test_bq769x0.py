@@ -1,5 +1,6 @@
 import math
 from functools import reduce
+from types import SimpleNamespace
 
 import pytest
 
@@ -88,7 +89,7 @@ def test_damage_to_any_byte_on_the_wire_is_caught(register, length):
 @pytest.mark.parametrize(
     ("register", "value", "fault"), [(0x04, 0x08, "ADC_EN"), (0x05, 0x03, "CC_EN"), (0x00, 0x20, "internal")]
 )
-def test_stale_registers_are_no_sample_and_nothing_is_ever_written(register, value, fault):
+def test_stale_registers_are_no_sample_and_are_not_written(register, value, fault):
     chip = BqChip()
     chip.registers[register] = value
     sensor = BQ769x0(chip, 5000, FOUR_CELLS)
@@ -117,3 +118,40 @@ def test_a_wrong_address_or_crc_setting_is_explained():
 def test_impossible_inputs_are_refused(inputs):
     with pytest.raises(ValueError, match="inputs"):
         BQ769x0(BqChip(), 5000, inputs)
+
+
+@pytest.mark.parametrize("crc", [True, False])
+def test_an_internal_fault_is_cleared_after_three_seconds_and_nothing_else_is(crc):
+    chip = BqChip(crc=crc)
+    sensor = BQ769x0(chip, 5000, FOUR_CELLS, crc=crc)
+    chip.registers[0x00], chip.registers[0x05] = 0xA4, 0x40
+    assert [sensor.collect(1000) and sensor.read() for _ in range(5)] == [False] * 4 + [True]
+    assert (chip.registers[0x00], chip.registers[0x05]) == (0x84, 0x40)
+    assert sensor.missed_ms == 4750
+
+
+def test_read_only_leaves_an_internal_fault_to_the_owner():
+    chip = BqChip()
+    sensor = BQ769x0(chip, 5000, FOUR_CELLS, read_only=True)
+    chip.registers[0x00] = 0x20
+    assert not any(sensor.read() for _ in range(20))
+    assert "clear DEVICE_XREADY" in sensor.fault
+    chip.registers[0x00] = 0
+    assert sensor.read()
+    assert not any(chip.writes)
+
+
+def test_a_chip_in_ship_mode_is_named_or_booted():
+    def drive(mode, value=None):
+        chip.connected |= value == 1
+        modes.append(mode)
+
+    chip, modes = BqChip(), []
+    chip.connected = False
+    with pytest.raises(OSError, match="SHIP mode"):
+        BQ769x0(chip, 5000, FOUR_CELLS)
+    for _ in range(2):  # the second finds it awake
+        assert BQ769x0(
+            chip, 5000, FOUR_CELLS, boot_pin=SimpleNamespace(IN="in", OUT="out", init=drive)
+        ).read()
+    assert modes == ["out", "in"]

@@ -4,10 +4,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from cellvitals_board.ina219 import INA219
 from cellvitals_board.ina226 import INA226
 from cellvitals_board.ina228 import INA228
+from cellvitals_board.ina260 import INA260
 from cellvitals_board.sensor import Shunt
-from mpy_port.board_fakes import Ina226Chip, Ina228Chip
+from mpy_port.board_fakes import Ina219Chip, Ina226Chip, Ina228Chip, Ina260Chip
 
 on_both = pytest.mark.parametrize(("driver", "chip_type"), [(INA226, Ina226Chip), (INA228, Ina228Chip)])
 
@@ -62,7 +64,7 @@ def test_ina228_follows_a_range_that_its_owner_sets():
     assert not sensor.read()  # the result may predate the change
     assert sensor.read()
     assert sensor.current_ua == 2_500_000
-    assert touched(chip.writes) == {0x01}
+    assert 0x00 not in touched(chip.writes)
 
 
 @given(st.integers(0, 2**19 - 1))
@@ -84,17 +86,16 @@ def test_ina228_gives_its_die_temperature_only_when_asked(code, expected_mc):
 
 
 @given(
-    st.sampled_from([(2_500_000, 16), (312_500, 20), (78_125, 20), (8_440_000, 16)]),
+    st.sampled_from([156_250, 312_500, 78_125, 527_500, 625_000]),
     st.integers(10, 10_000_000),
     st.floats(-0.9999, 0.9999),
 )
-def test_any_shunt_scales_to_within_a_microampere(converter, shunt_uohm, of_full_scale):
-    step_pv, bits = converter
-    code = int(of_full_scale * 2 ** (bits - 1))
+def test_any_shunt_scales_to_within_a_microampere(step_pv, shunt_uohm, of_full_scale):
+    code = int(of_full_scale * 2**19)
     exact_ua = Fraction(code * step_pv, shunt_uohm)
-    current_ua = Shunt(step_pv, bits, shunt_uohm, 1, 0).current_ua(code % 2**bits)
+    current_ua = Shunt(step_pv, shunt_uohm, 1, 0).current_ua(code)
     if abs(exact_ua) > 1e9:
-        assert current_ua is None
+        assert 0.999e9 < abs(current_ua) <= 1e9
     elif abs(exact_ua) < 0.999e9:
         assert abs(current_ua - exact_ua) < 1
 
@@ -104,16 +105,20 @@ def test_any_shunt_scales_to_within_a_microampere(converter, shunt_uohm, of_full
     [
         (INA226, Ina226Chip, 2**15 - 1),
         (INA226, Ina226Chip, -(2**15)),
+        (INA219, Ina219Chip, -32_000),
         (INA228, Ina228Chip, 2**19 - 1),
         (INA228, Ina228Chip, -(2**19)),
     ],
 )
-def test_a_clipped_current_is_no_sample(driver, chip_type, code):
+def test_a_clipped_current_is_named_and_kept(driver, chip_type, code):
     chip = chip_type()
     sensor = driver(chip, 10_000)
     chip.convert(code, 3000)
     assert sensor.read() is False
     assert sensor.fault == "current out of range"
+    assert sensor.overloaded_ms
+    assert sensor.current_ua == pytest.approx(sensor.clipped_ua, rel=1e-4)
+    assert sensor.current_ua * code > 0
 
 
 @on_both
@@ -132,21 +137,108 @@ def test_current_and_voltage_come_from_the_same_average(driver, chip_type):
 
 
 @pytest.mark.parametrize(
-    ("driver", "chip_type", "register", "averaging", "alert"),
-    [(INA226, Ina226Chip, 0x00, 0x4927, 0x06), (INA228, Ina228Chip, 0x01, 0xFB6C, 0x0B)],
+    ("driver", "chip_type", "written"),
+    [
+        (INA219, Ina219Chip, {0x00: 0x3D7F}),
+        (INA226, Ina226Chip, {0x00: 0x4D27, 0x06: 0x4001, 0x07: 0x800F}),
+        (INA228, Ina228Chip, {0x01: 0xFB6A, 0x0B: 0x8000, 0x0C: 0x7FF1, 0x0D: 0x800F}),
+    ],
 )
-def test_only_the_averaging_is_set_and_it_comes_back_after_a_reset(
-    driver, chip_type, register, averaging, alert
-):
+def test_the_default_writes_what_the_manual_says_and_again_after_a_reset(driver, chip_type, written):
     chip = chip_type()
     sensor = driver(chip, 10_000)
-    assert chip.registers[register] == averaging
+    assert chip.registers == chip.POWER_ON | written
     chip.reset()
     assert sensor.read() is False
-    assert chip.registers[register] == averaging
+    assert chip.registers == chip.POWER_ON | written
+    assert touched(chip.writes) == set(written)
+    chip.writes = bytearray(256)
     assert sensor.read()
-    assert touched(chip.writes) == {register}
-    assert alert not in touched(chip.reads)
+    assert driver(chip, 10_000).read()  # as after a soft reset
+    assert not any(chip.writes)
+
+
+@pytest.mark.parametrize(
+    ("driver", "chip_type", "owners", "changed", "flags"),
+    [
+        (INA226, Ina226Chip, {0x00: 0x4007, 0x06: 0x8001, 0x07: 0x4000}, {0x00: 0x4E07}, 0x06),
+        (INA228, Ina228Chip, {0x01: 0xB000, 0x0B: 0xA000, 0x0F: 0x03C0}, {}, 0x0B),
+    ],
+)
+def test_an_owners_fast_alert_keeps_its_speed_limit_and_latch(driver, chip_type, owners, changed, flags):
+    chip = chip_type()
+    chip.registers |= owners
+    assert driver(chip, 10_000).read()
+    assert chip.registers == chip.POWER_ON | owners | changed
+    assert flags not in touched(chip.reads)
+
+
+def test_an_alert_that_is_set_later_is_left_alone():
+    chip = Ina226Chip()
+    sensor = INA226(chip, 10_000)
+    chip.registers |= {0x06: 0x1011, 0x07: 2400}
+    chip.reads, chip.writes = bytearray(256), bytearray(256)
+    assert sensor.read() and sensor.read()
+    assert not chip.reads[0x06] and not any(chip.writes)
+
+
+@pytest.mark.parametrize(
+    ("driver", "chip_type", "register"),
+    [(INA219, Ina219Chip, 0), (INA226, Ina226Chip, 0), (INA228, Ina228Chip, 1)],
+)
+def test_read_only_writes_nothing_and_names_a_chip_that_has_stopped(driver, chip_type, register):
+    chip = chip_type()
+    sensor = driver(chip, 10_000, read_only=True)
+    chip.convert(400, 1000)
+    assert sensor.read() and sensor.current_ua > 0
+    chip.registers[register] &= 0x0FF8 if driver is INA228 else 0xFFF8
+    assert sensor.read() is False
+    assert "not converting" in sensor.fault
+    assert not any(chip.writes)
+    assert not chip.reads[0x0B if driver is INA228 else 0x06]
+
+
+def test_an_averaging_count_can_still_be_chosen():
+    old, new = Ina226Chip(), Ina228Chip()
+    assert INA226(old, 10_000, averages=128).read() and INA228(new, 10_000, averages=128).read()
+    assert (old.registers[0x00], new.registers[0x01]) == (0x4927, 0xFB6C)
+
+
+def test_ina219_reads_the_datasheet_example():
+    # 10 A through 2 mΩ on a bus of 11.98 V
+    chip = Ina219Chip()
+    sensor = INA219(chip, shunt_uohm=2000)
+    chip.registers |= {0x01: 0x07D0, 0x02: 0x5D98}
+    assert sensor.read()
+    assert (sensor.current_ua, sensor.voltages_uv[0]) == (10_000_000, 11_980_000)
+
+
+def test_ina219_clips_at_the_range_that_its_owner_chose():
+    chip = Ina219Chip()
+    chip.registers[0x00] = 0x019F  # ±40 mV
+    sensor = INA219(chip, 100_000)
+    chip.convert(-3999, 900)
+    assert sensor.read()
+    chip.convert(-4000, 900)
+    assert (sensor.read(), sensor.clipped_ua) == (False, -400_000)
+
+
+@pytest.mark.parametrize("chip_type", [Ina226Chip, Ina228Chip, Ina260Chip])
+def test_a_relative_is_not_taken_for_an_ina219(chip_type):
+    chip = chip_type()
+    with pytest.raises(OSError, match="no INA219 answers"):
+        INA219(chip, 10_000)
+    assert not any(chip.writes)
+
+
+def test_ina260_reads_in_steps_of_1_25_ma():
+    chip = Ina260Chip()
+    sensor = INA260(chip)
+    chip.convert(-10_000, 0x2570)
+    assert sensor.read()
+    assert (sensor.current_ua, sensor.voltages_uv[0]) == (-12_500_000, 11_980_000)
+    with pytest.raises(OSError, match="no INA260 answers"):
+        INA260(Ina226Chip())
 
 
 @on_both

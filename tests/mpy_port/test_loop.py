@@ -6,22 +6,10 @@ from hypothesis import strategies as st
 
 from cellvitals_board.ina226 import INA226
 from cellvitals_board.loop import Loop
-from mpy_port.board_fakes import TICKS_PERIOD, Clock, Ina226Chip
+from mpy_port.board_fakes import TICKS_PERIOD, Clock, Ina226Chip, Recorder
 
 DAY_MS = 86_400_000
 GAP_MS = 60_000
-
-
-class Recorder:
-    def __init__(self):
-        self.samples = []
-
-    def update(self, *sample):
-        self.samples.append(sample)
-
-    @property
-    def dts_ms(self):
-        return [sample[0] for sample in self.samples[1:]]
 
 
 def make(start_ms=0, **options):
@@ -92,6 +80,7 @@ def test_bus_errors_lose_no_time_and_the_watchdog_is_still_fed():
     assert gauge.dts_ms == [1000, 4000]
     assert faults == [None, None, *["the sensor does not answer"] * 2, "INA226 was reset", None]
     assert (loop.sensor_errors, len(feeds)) == (3, 6)
+    assert gauge.missed_ms == [3000]
 
 
 def test_a_sensor_that_is_dead_for_weeks_overflows_nothing():
@@ -148,3 +137,24 @@ def test_a_gauge_interrupted_in_mid_update_is_not_saved():
 def test_an_unusable_period_is_refused(period_ms):
     with pytest.raises(ValueError, match="period_ms"):
         make(period_ms=period_ms)
+
+
+def test_a_plain_sensors_lost_samples_and_dead_band_reach_the_gauge():
+    answers = iter([True, True, False, False, True, True])
+    sensor = SimpleNamespace(
+        read=lambda: next(answers), current_ua=0, voltages_uv=[1], temperature_mc=None, dead_band_ua=500
+    )
+    gauge, clock = Recorder(), Clock()
+    tick(Loop(gauge, sensor, clock=clock), clock, 6)
+    assert (gauge.dts_ms, gauge.missed_ms, gauge.dead_band_ua) == ([1000, 3000, 1000], [2000], 500)
+
+
+@pytest.mark.parametrize(("slept_ms", "first_ms"), [(0, 0), (600_000, 601_000), (40 * DAY_MS, 2**29 - 1)])
+def test_the_first_sample_tells_how_long_the_board_slept(slept_ms, first_ms):
+    loop, chip, clock, gauge = make(slept_ms=slept_ms)
+    chip.connected = False
+    tick(loop, clock)
+    chip.connected = True
+    tick(loop, clock, 2)
+    assert [sample[0] for sample in gauge.samples] == [first_ms, 1000]
+    assert not gauge.missed_ms

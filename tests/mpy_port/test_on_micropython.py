@@ -1,4 +1,5 @@
 import ast
+import os
 import shutil
 from pathlib import Path
 
@@ -55,6 +56,99 @@ def test_the_whole_board_program_allocates_nothing_on_32_bits(part, rated_ah, tm
     replayed.solve()  # as the last save did
     Store(restored, str(tmp_path / "state")).close()
     assert replayed.capacity_uah == restored.capacity_uah == seen["capacity_uah"]
+
+
+def test_every_other_driver_and_a_16_cell_pack_allocate_nothing_on_32_bits(tmp_path):
+    script = """
+import guest_loop, select, micropython, sys
+from cellvitals_board.outlet import Outlet
+for part in ("ina219", "jbd", "jk"):
+    print(guest_loop.Rig(ROOT, part, 125).run())
+outlet = Outlet(sys.stdout, bytearray(b"polled"))
+outlet.offer(0, 6)
+micropython.heap_lock()
+outlet.send(None)
+micropython.heap_unlock()
+"""
+    *lines, last = run_wasm32(script, built(datasheet(100), tmp_path))
+    summaries = [ast.literal_eval(line) for line in lines if line.startswith("{")]
+    assert [(seen["time_s"], seen["sensor_errors"] >= 3) for seen in summaries] == [(125, True)] * 3
+    assert sum(line.startswith("# no sample") for line in lines) >= 3
+    assert any(line.startswith("# cell") for line in lines)
+    assert last == "polled"
+
+
+def test_extreme_readings_and_overloads_allocate_nothing_on_32_bits(tmp_path):
+    script = """
+import micropython
+from board_fakes import *
+from cellvitals_board.bq769x0 import BQ769x0
+from cellvitals_board.ina226 import INA226
+from cellvitals_board.ina228 import INA228
+from cellvitals_board.loop import Loop
+from cellvitals_board.serial_log import SerialLog
+
+class Sink:
+    capacity_mah = sigma_mah = None
+    def update(self, dt_ms, current_ua, voltage_uv, temperature_mc): pass
+    def overloaded(self, dt_ms, current_ua): pass
+    def missed(self, dt_ms): pass
+    def write(self, data): pass
+
+seed = 1
+def between(low, high):
+    global seed
+    seed = seed * 75 % 65537
+    return low + seed % (high - low + 1)
+
+def shake(loop, chip, clock):
+    for turn in range(1500):
+        if turn % 9 == 0:
+            code = between(-6, 6) * (1 << 19) // 6
+            code = min(code, (1 << 19) - 1)
+        if type(chip) is BqChip:
+            chip.set_word(0x32, code >> 4)
+            chip.registers[0] |= 0x20 * (turn == 700)
+        elif type(chip) is Ina226Chip:
+            chip.convert(code >> 4, 0x7FFF)
+        else:
+            chip.convert(code, 435_000)
+            chip.accumulate(between(-30_000, 30_000) << 13 if turn % 7 == 0 else code)
+            if turn % 100 == 0:
+                chip.registers[2] = between(0, 2) * 0x7FFF // 2 | turn // 100 & 1
+        loop.poll()
+        clock.sleep_ms(10 * between(0, 7000) if turn % 40 == 0 else between(900, 1100))
+
+for shunt_uohm in (50, 10_000):
+    for driver, chip in ((INA226, Ina226Chip()), (INA228, Ina228Chip()), (BQ769x0, BqChip())):
+        sensor = driver(chip, shunt_uohm, (1,)) if driver is BQ769x0 else driver(chip, shunt_uohm)
+        clock = Clock()
+        loop = Loop(Sink(), sensor, on_tick=SerialLog(Sink()), clock=clock)
+        micropython.heap_lock()
+        shake(loop, chip, clock)
+        micropython.heap_unlock()
+        print(loop.overloads)
+"""
+    overloads = [int(line) for line in run_wasm32(script, built(datasheet(), tmp_path))]
+    assert len(overloads) == 6 and min(overloads) > 50
+
+
+def test_a_pipe_that_nobody_reads_does_not_stop_the_loop(tmp_path):
+    os.mkfifo(tmp_path / "port")
+    script = """
+from board_fakes import Clock, Ina226Chip, Recorder
+from cellvitals_board.ina226 import INA226
+from cellvitals_board.loop import Loop
+from cellvitals_board.serial_log import SerialLog
+gauge, clock = Recorder(), Clock()
+gauge.capacity_mah = gauge.sigma_mah = None
+log = SerialLog(open(ROOT + "/port", "r+b"))
+loop = Loop(gauge, INA226(Ina226Chip(), 10_000), on_tick=log, clock=clock)
+while log.dropped < 20:
+    clock.sleep_ms(loop.poll())
+print(len(gauge.samples) - loop.time_s)
+"""
+    assert list(run_unix(script, built(datasheet(), tmp_path))) == ["1"]
 
 
 def test_the_loop_runs_beside_another_asyncio_task_and_saves_when_cancelled(tmp_path):

@@ -6,11 +6,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from cellvitals_board.ina226 import INA226
 from cellvitals_board.loop import Loop
 from cellvitals_board.sensor import Sensor
 from cellvitals_board.serial_log import SerialLog, fill_line, header, line_length
 from cellvitals_sim.readers import open_log
-from mpy_port.board_fakes import Clock
+from mpy_port.board_fakes import Clock, Ina226Chip, Recorder
 
 TWENTY_YEARS_S = 20 * 365 * 86_400
 
@@ -122,3 +123,47 @@ def test_a_reboot_in_the_capture_reads_as_a_gap(tmp_path):
     steps_s = np.diff(open_log(tmp_path / "board.csv").read().time_s)
     assert len(steps_s) == 799
     assert np.flatnonzero(steps_s > 60).tolist() == [399]
+
+
+def test_a_port_that_blocks_500_ms_a_byte_costs_no_tick_and_no_line_is_torn():
+    class Stalling(Console):
+        def write(self, data):
+            if 20 <= clock.now // 1000 < 200:
+                clock.sleep_ms(500 * len(data))
+            return super().write(data)
+
+    clock, gauge, console = Clock(), Recorder(), Stalling()
+    gauge.capacity_mah = gauge.sigma_mah = None
+    log = SerialLog(console)
+    loop = Loop(gauge, Scripted(cycle_rows(1), 1), on_tick=log, clock=clock)
+    for _ in range(400):
+        clock.sleep_ms(loop.poll())
+    assert set(gauge.dts_ms) == {1000}
+    lines = console.getvalue().splitlines()[1:]
+    assert {len(line) for line in lines} == {line_length(1) - 1}
+    assert len(lines) == 400 - log.dropped
+    assert lines[-1].split()[0] == b"399.000,"
+
+
+def test_an_overload_keeps_its_line_and_names_the_remedy_once():
+    chip, clock, gauge, console = Ina226Chip(), Clock(), Recorder(), Console()
+    gauge.capacity_mah = gauge.sigma_mah = None
+    chip.convert(-0x8000, 3000)
+    loop = Loop(gauge, INA226(chip, 100_000), on_tick=SerialLog(console), clock=clock)
+    while loop.time_s < 2:
+        clock.sleep_ms(loop.poll())
+    assert console.getvalue().count(b" -819200,") == 3
+    assert console.getvalue().count(b"fit a smaller shunt\r\n") == 1
+
+
+def test_each_cell_of_a_24_cell_pack_is_named_once_a_minute():
+    cells = [SimpleNamespace(capacity_mah=280_000 + n if n else None, sigma_mah=4100) for n in range(24)]
+    pack = SimpleNamespace(update=lambda *_: None, capacity_mah=1, sigma_mah=1, cells=cells, weakest=1)
+    clock, console = Clock(), Console()
+    loop = Loop(pack, Scripted(cycle_rows(24), 24), on_tick=SerialLog(console, 24), clock=clock)
+    for _ in range(60):
+        clock.sleep_ms(loop.poll())
+    lines = console.getvalue().decode().splitlines()
+    notes = [" ".join(line.split()) for line in lines if line.startswith("#")]
+    assert notes == [f"# cell {n + 1}: {280_000 + n} +/- 4100 mAh" for n in range(1, 24)]
+    assert lines[-1].endswith(f" {1 << 23}")

@@ -4,6 +4,8 @@ Each result is made to span a second, so the chip misses nothing while the progr
 a clipped burst, but the alert is tested after every conversion: if it is unused, it is set to catch them.
 """
 
+from array import array
+
 from cellvitals.compat import const
 
 from .ina2xx import HIGH_LIMIT, LOW_LIMIT, NOT_CONVERTING, INA2xx, averages_field, check_averages, cycle_ms
@@ -25,7 +27,7 @@ _BUS_TIME_SHIFT = const(6)
 _SHUNT_TIME_SHIFT = const(3)
 _FIELD = const(7)
 _CONTINUOUS = const(7)  # shunt and bus in turn, without end
-_CONVERSION_US = (140, 204, 332, 588, 1100, 2116, 4156, 8244)
+_CONVERSION_US = array("H", [140, 204, 332, 588, 1100, 2116, 4156, 8244])  # frozen, a tuple would allocate
 _SPAN_MS = const(1000)
 
 _OVER_LIMIT = const(0x8000)

@@ -121,7 +121,10 @@ class Ina228Chip(InaChip):
     POWER_ON.update({0x0C: 0x7FFF, 0x0D: 0x8000, 0x0E: 0x7FFF, 0x0F: 0, 0x10: 0x7FFF, 0x11: 0xFFFF})
     POWER_ON.update({0x3E: 0x5449, 0x3F: 0x2281})
     WIDE_REGISTERS = (0x04, 0x05)
-    charge_high = charge_low = 0  # the accumulator's upper 16 and lower 24 bits
+
+    def __init__(self, address=0x40):
+        super().__init__(address)
+        self.charge_high = self.charge_low = 0  # the accumulator's upper 16 and lower 24 bits
 
     def accumulate(self, counts):
         self.charge_high = self.charge_high + (self.charge_low + counts >> 24) & 0xFFFF

@@ -59,7 +59,7 @@ class Rig:
             sensor = driver(self.chip, self.shunt_uohm)
             self.gauge = Gauge(blob)
         if seconds:  # too short for a figure, which the log and the telemetry need
-            self.gauge.enter_capacity(limits.rated_uah)
+            self.gauge.enter_capacity(self.gauge.rated_uah)
         self.store = Store(self.gauge, root + "/state")
         self.console = io.BytesIO(1 << 21)
         self.log = SerialLog(self.console, len(sensor.voltages_uv))

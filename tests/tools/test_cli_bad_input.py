@@ -46,7 +46,6 @@ def contents(folder):
         ("replay pack.csv --profile p.json --csv out.csv", "--series-cells"),
         ("replay cell.csv --profile absent.json", "absent.json: no such profile"),
         ("replay cell.csv --profile broken.json", "broken.json: line 2, column 16"),
-        ("replay tabled.csv --profile p.json --report r.html --csv out.csv", "tabled.capacity.csv, line 3"),
         ("replay tabled.csv --profile p.json --csv tabled.capacity.csv", "already reads or writes"),
         (f"{REPLAY} --engine turbo", "invalid choice"),
         (f"{REPLAY} --engine reference --state s", "no --state"),
@@ -91,3 +90,9 @@ def test_a_replay_that_stops_midway_leaves_every_file_as_it_was(fault, status, f
     monkeypatch.setattr(Replay, "__iter__", stopping)
     assert run(*REPLAY.split(), "--csv", "out.csv", "--state", "s", "--report", "r.html").status == status
     assert contents(folder) == before
+
+
+def test_a_faulty_capacity_table_does_not_stop_a_report(folder, tmp_path):
+    ran = run("replay", "tabled.csv", "--profile", "p.json", "--report", str(tmp_path / "r.html"))
+    assert (ran.status, (tmp_path / "r.html").exists()) == (0, True)
+    assert "tabled.capacity.csv, line 3" in ran.out

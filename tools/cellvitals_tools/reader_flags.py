@@ -16,22 +16,27 @@ def add_reader_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add = group.add_argument
     add("--time-column", metavar="COLUMN")
-    add("--current-column", metavar="COLUMN")
+    add("--interval", type=float, metavar="SECONDS", help="between rows, for a log without a time")
+    add("--current-column", metavar="COLUMN", help="or a power, which is divided by the voltage")
     add(
         "--voltage-column",
         dest="voltage_columns",
         action="append",
         metavar="COLUMN",
-        help="repeat it, or use a pattern such as 'Cell*', for a pack",
+        help="repeat it, or use a pattern such as 'Cell*' or a range such as 4-7, for a pack",
     )
     add("--temperature-column", metavar="COLUMN", help="or 'none'")
     add("--state-column", metavar="COLUMN", help="the column that says charge or discharge, or 'none'")
     add("--where", metavar="COLUMN=VALUE", help="keep one battery's rows, in a log of several")
     add("--time-unit", metavar="UNIT", help="us, ms, s, min, h or d")
-    add("--current-unit", metavar="UNIT", help="A, mA or uA")
-    add("--voltage-unit", metavar="UNIT", help="V, mV or uV")
+    add("--current-unit", metavar="UNIT", help="A, mA, uA, W, mW, or any step such as 10mA")
+    add("--voltage-unit", metavar="UNIT", help="V, mV, uV, or any step such as 1.25mV")
     add("--temperature-unit", metavar="UNIT", help="C, F, K or mdegC")
-    add("--sign", choices=["charge-positive", "discharge-positive"], help="the log's own convention")
+    add(
+        "--sign",
+        choices=["charge-positive", "discharge-positive", "unsigned"],
+        help="the log's own convention; unsigned takes each run's direction from its voltage",
+    )
     add("--series", type=int, metavar="N", help="the pack's cells in series, for a log of its voltage alone")
     add("--series-cells", type=int, metavar="N", help="as --series, but never read each cell's own column")
     add("--pack-voltage", action="store_true", help="read the pack's voltage, not each cell's")

@@ -133,6 +133,8 @@ def warnings(log: Log, outcome: Outcome | None = None) -> Iterator[str]:
     if log.rows_set_aside:
         rows = count_of(log.rows_set_aside, "row")
         yield f"{log.name}: {rows} set aside; `cellvitals inspect` says which and why."
+    for note in log.assumptions:
+        yield f"{log.name}: {note}. `cellvitals inspect --help` lists the flags that change it."
     if any(CELLS_LEFT_OUT in note for note in log.notes):
         yield f"{log.name}: some cell columns never read a voltage, so the figures cover only the others."
     if outcome and outcome.counters_only:

@@ -6,7 +6,7 @@ docs/logs.md is the reference.
 """
 
 from .assembly import log_from_frame, open_log
-from .capacities import capacity_table_beside, read_capacities
+from .capacities import capacities_to_show, capacity_table_beside, read_capacities, read_capacity_table
 from .fit import check_fit
 from .log import Log, Summary, log_from_arrays, log_from_samples
 from .opening.decoding import read_text
@@ -18,6 +18,7 @@ __all__ = [
     "ReadOptions",
     "SetAside",
     "Summary",
+    "capacities_to_show",
     "capacity_table_beside",
     "check_fit",
     "log_from_arrays",
@@ -25,5 +26,6 @@ __all__ = [
     "log_from_samples",
     "open_log",
     "read_capacities",
+    "read_capacity_table",
     "read_text",
 ]

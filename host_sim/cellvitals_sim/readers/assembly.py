@@ -11,14 +11,15 @@ import pandas as pd
 
 from ..errors import InputError
 from ..samples import Samples
-from .layout.long_format import long_columns, widened
+from .layout.header import COMPLETE
+from .layout.long_format import Sensors, long_columns, sensor_columns
 from .limits import MAX_DURATION_S
 from .log import Log, Summary, divided_note, too_long
-from .meaning.columns import judge_log_header
+from .meaning.labels import judge_log_header, listing
 from .meaning.scan import scan_table
 from .meaning.sign import Evidence, decide
 from .opening.sources import open_tables
-from .options import CHARGE_POSITIVE, DISCHARGE_POSITIVE, ReadOptions
+from .options import CHARGE_POSITIVE, DISCHARGE_POSITIVE, UNSIGNED, ReadOptions
 from .spool import Rows, Spool, take
 from .table import FrameTable, Remarks, Table
 from .timeline.joining import Placed, place, settle_date_order
@@ -38,7 +39,7 @@ def open_log(paths: str | Path | Sequence[str | Path], options: ReadOptions = _A
     judge = partial(judge_log_header, options=options)
     more = f" and {len(files) - 1} more" if len(files) > 1 else ""
     tables = (table for file in files for table in open_tables(file, options, judge))
-    return _assemble(Path(files[0]).name + more, tables, options)
+    return _assemble(Path(files[0]).name + more, tables, options, several=len(files) > 1)
 
 
 def log_from_frame(frame: pd.DataFrame, options: ReadOptions = _AUTOMATIC) -> Log:
@@ -52,17 +53,22 @@ def log_from_frame(frame: pd.DataFrame, options: ReadOptions = _AUTOMATIC) -> Lo
 
 
 @np.errstate(all="ignore")  # wild readings overflow harmlessly on their way to being screened
-def _assemble(name: str, tables: Iterable[Table], options: ReadOptions) -> Log:
+def _assemble(name: str, tables: Iterable[Table], options: ReadOptions, several: bool = False) -> Log:
     spool = Spool()
-    parts = []
+    parts, sensors = [], Sensors(options.decimal)
     for table in tables:
-        if columns := long_columns(table.labels):
-            table = widened(table, columns, options.decimal)
-        parts.append(Part(scan_table(table, options, spool), options))
-    _settle_signs(parts, options)
+        lacks_columns = several and judge_log_header(table.labels, options) < COMPLETE
+        if long_columns(table.labels) or (lacks_columns and sensor_columns(table.labels)):
+            sensors.add(table)
+        else:
+            parts.append(Part(scan_table(table, options, spool), options))
+    if sensors.remarks:
+        parts.append(Part(scan_table(_gathered(sensors, options), options, spool), options))
     settle_date_order(parts)
     notes: list[str] = []
     placed = place(parts, notes)
+    _check_duration(placed)
+    _settle_signs(parts, options)
 
     def source() -> Iterator[Samples]:
         for rows in _in_order(placed, report=False):
@@ -78,8 +84,28 @@ def _assemble(name: str, tables: Iterable[Table], options: ReadOptions) -> Log:
             "a change of load between them is not seen, so counted charge is less sure"
         )
     log.notes = sorted(_merged_notes([entry.part for entry in placed]) + notes, key=_topic)
-    log.set_aside = [entry for part in parts for entry in part.remarks.set_aside.values()]
+    heard = sensors.remarks + [part.remarks for part in parts]
+    log.set_aside = [entry for remarks in heard for entry in remarks.set_aside.values()]
     return log
+
+
+def _gathered(sensors: Sensors, options: ReadOptions) -> Table:
+    more = len(sensors.remarks) - 1
+    table = sensors.table(sensors.remarks[0].file + (f" and {more} more" if more else ""))
+    if judge_log_header(table.labels, options) < COMPLETE and not options.current_column:
+        raise InputError(
+            f"{table.name}: a current and a voltage are needed, and the columns are {listing(table)}; give "
+            "every sensor's file together, or name them with --current-column and --voltage-column"
+        )
+    return table
+
+
+def _check_duration(placed: list[Placed]) -> None:
+    latest_s = placed[0].part.start_s + MAX_DURATION_S
+    for part, shift_s, _ in placed:
+        for rows in () if part.end_s + shift_s <= latest_s else part.rows():
+            if len(late := np.flatnonzero(~(rows["time"] + shift_s <= latest_s))):
+                raise too_long(f"{part.name}, line {rows['line'][late[0]]}")
 
 
 def _settle_signs(parts: list[Part], options: ReadOptions) -> None:
@@ -88,11 +114,13 @@ def _settle_signs(parts: list[Part], options: ReadOptions) -> None:
     for part in parts:
         siblings[part.labels].append(part)
     for group in siblings.values():
-        convention = decide(group[0].name, sum((part.evidence for part in group), Evidence()), options)
+        first, evidence = group[0], sum((part.evidence for part in group), Evidence())
+        convention = decide(first.name, evidence, first.maker, first.spare_state, options)
         kind = CHARGE_POSITIVE if convention.factor > 0 else DISCHARGE_POSITIVE
+        kind = UNSIGNED if convention.by_state or convention.by_voltage else kind
         for part in group:
             part.convention = convention
-            part.remarks.note(f"sign: {'unsigned' if convention.by_state else kind}; {convention.why}")
+            part.remarks.note(f"sign: {kind}; {convention.why}")
 
 
 def _in_order(placed: list[Placed], report: bool) -> Iterator[Rows]:
@@ -106,8 +134,6 @@ def _in_order(placed: list[Placed], report: bool) -> Iterator[Rows]:
             rows["time"], latest = reached, float(reached[-1])
             if report:
                 part.remarks.leave_out("repeats a time already read", rows["line"][~fresh])
-                if len(late := np.flatnonzero(~(time - placed[0].part.start_s <= MAX_DURATION_S))):
-                    raise too_long(f"{part.name}, line {rows['line'][late[0]]}")
             if fresh.any():
                 yield rows if fresh.all() else take(rows, fresh)
 

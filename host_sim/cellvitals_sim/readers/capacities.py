@@ -3,20 +3,21 @@
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
 from ..samples import Floats
 from .layout.header import COMPLETE
-from .meaning.columns import listing, ranked
+from .meaning.labels import listing, ranked
 from .meaning.scan import NumberReader, stated_unit
 from .meaning.time_columns import choose_time
 from .notation.names import TIME_ROLES, understand
 from .opening.sources import open_tables
 from .opening.text_files import NoTableError
 from .options import ReadOptions
-from .table import Table
+from .table import SetAside, Table
 
 _NEEDS = "needs the columns 'Test Time / s' and 'Capacity / Ah'"
 _PACKING = re.compile(r"(?i)\.(gz|bz2|xz|zip)$")
@@ -37,17 +38,41 @@ def capacity_table_beside(log_path: str | Path) -> Path | None:
     return next((table for table in found if table and table.is_file()), None)
 
 
-def read_capacities(path: str | Path, date_order: str | None = None) -> tuple[Floats, Floats]:
-    """(time in s, capacity in Ah), in time order. Rows without a capacity are skipped."""
-    options = ReadOptions(date_order=date_order)
+class CapacityTable(NamedTuple):
+    time_s: Floats
+    capacity_ah: Floats
+    set_aside: list[SetAside]
+
+
+def read_capacity_table(path: str | Path, date_order: str | None = None) -> CapacityTable:
+    """In time order, with an account of the rows that lack a time or a capacity."""
+    options, parts, set_aside = ReadOptions(date_order=date_order), [], list[SetAside]()
     try:
-        found = np.vstack([_read(table, options) for table in open_tables(path, options, _judge)])
+        for table in open_tables(path, options, _judge):
+            parts.append(_read(table, options))
+            set_aside += table.remarks.set_aside.values()
     except NoTableError as error:  # its advice names flags that apply to logs alone
         raise InputError(f"{path}: {_NEEDS}, with numbers under them") from error
+    found = np.vstack(parts)
     if not len(found):
         raise InputError(f"{path}: no row has both a time and a capacity")
     found = found[np.argsort(found[:, 0], kind="stable")]
-    return found[:, 0], found[:, 1]
+    return CapacityTable(found[:, 0], found[:, 1], set_aside)
+
+
+def read_capacities(path: str | Path, date_order: str | None = None) -> tuple[Floats, Floats]:
+    """(time in s, capacity in Ah), in time order. Rows without a capacity are skipped."""
+    return read_capacity_table(path, date_order)[:2]
+
+
+def capacities_to_show(log_path: str | Path) -> tuple[tuple[Floats, Floats] | None, list[str]]:
+    """The table beside a log, if it is sound, and any warnings. A report can do without one."""
+    path = capacity_table_beside(log_path)
+    try:
+        table = read_capacity_table(path) if path else None
+    except InputError as error:
+        return None, [f"The capacity table was left out: {error}"]
+    return (table[:2], [f"Set aside {entry}." for entry in table.set_aside]) if table else (None, [])
 
 
 def _judge(labels: list[str]) -> int:
@@ -86,7 +111,10 @@ def _read(table: Table, options: ReadOptions) -> Floats:
         for row in np.flatnonzero(np.isnan(capacity) & np.isfinite(times).any(axis=1)):
             if re.search(r"\d", text := str(block.cells[index].iloc[row])) and text[0] != "#":
                 raise InputError(f"{table.name}, line {block.lines[row]}: {text!r} is not a capacity")
-        parts.append(np.column_stack([times, capacity])[(capacity > 0) & np.isfinite(times).any(axis=1)])
+        timed = np.isfinite(times).any(axis=1)
+        table.remarks.leave_out("no time", block.lines[~timed & (capacity > 0)])
+        table.remarks.leave_out("no capacity", block.lines[timed & ~(capacity > 0)])
+        parts.append(np.column_stack([times, capacity])[timed & (capacity > 0)])
     rows = np.vstack(parts)
     return rows[:, [_date_order(table, rows[:, :2], options), 2]]
 

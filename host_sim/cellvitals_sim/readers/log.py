@@ -44,6 +44,11 @@ class Log:
     def rows_set_aside(self) -> int:
         return sum(entry.count for entry in self.set_aside)
 
+    @property
+    def assumptions(self) -> list[str]:
+        """The notes on choices that the file itself does not prove."""
+        return [note for note in self.notes if "assumed:" in note]
+
     @cached_property
     def sparseness(self) -> Sparseness:
         """Takes a pass through the rows."""

@@ -7,6 +7,7 @@ from .notation import units
 
 CHARGE_POSITIVE = "charge-positive"
 DISCHARGE_POSITIVE = "discharge-positive"
+UNSIGNED = "unsigned"
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
@@ -24,7 +25,7 @@ class ReadOptions:
     current_unit: str | None = None
     voltage_unit: str | None = None
     temperature_unit: str | None = None
-    sign: str | None = None  # the log's own: "charge-positive" or "discharge-positive"
+    sign: str | None = None  # the log's own: "charge-positive", "discharge-positive" or "unsigned"
     encoding: str | None = None
     separator: str | None = None
     decimal: str | None = None
@@ -32,8 +33,9 @@ class ReadOptions:
     date_order: str | None = None  # "dmy", "mdy" or "ymd"
     header_line: int | None = None  # from 1; 0 when the file has no header
     series_cells: int = 1  # divides a pack's voltage down to the mean cell's
-    series: int | None = None  # as `series_cells`, but each cell's own column is still read if there is one
     pack_voltage: bool = False  # read the pack's voltage although each cell has its own column
+    series: int | None = None  # as `series_cells`, but each cell's own column is still read if there is one
+    interval: float | None = None  # seconds between rows, for a log without a time
 
     def __post_init__(self) -> None:
         if isinstance(self.voltage_columns, str):
@@ -42,7 +44,12 @@ class ReadOptions:
             object.__setattr__(self, "separator", _SEPARATOR_NAMES.get(self.separator, self.separator))
             usable = len(self.separator) == 1 and self.separator.isascii() and self.separator not in '\r\n"\0'
             _require(usable, "separator", "one character, 'tab' or 'space'")
-        _require(self.sign in (None, CHARGE_POSITIVE, DISCHARGE_POSITIVE), "sign", "(dis)charge-positive")
+        signs = CHARGE_POSITIVE, DISCHARGE_POSITIVE, UNSIGNED
+        _require(self.sign in (None, *signs), "sign", "one of " + ", ".join(signs))
+        _require(self.interval is None or 0 < self.interval <= 86400, "interval", "seconds, up to a day")
+        _require(
+            not (self.interval and (self.time_column or self.time_unit)), "interval", "the only time flag"
+        )
         _require(self.decimal in (None, ".", ","), "decimal", "'.' or ','")
         _require(self.date_order in (None, "dmy", "mdy", "ymd"), "date-order", "dmy, mdy or ymd")
         _require((self.header_line or 0) >= 0, "header-line", "0 or more")
@@ -53,12 +60,13 @@ class ReadOptions:
         _require(self.encoding is None or _is_text_encoding(self.encoding), "encoding", "a known encoding")
         for quantity in ("time", "current", "voltage", "temperature"):
             known = getattr(self, f"{quantity}_unit") is None or self.unit(quantity) is not None
-            _require(known, f"{quantity}-unit", "one of " + ", ".join(units.symbols(quantity)))
+            _require(known, f"{quantity}-unit", f"one of {', '.join(units.symbols(quantity))}, or a multiple")
 
     def unit(self, quantity: str) -> units.Unit | None:
-        """The unit given for time, current, voltage or temperature."""
-        unit = units.parse(getattr(self, f"{quantity}_unit", None) or "")
-        return unit if unit and unit.quantity == quantity else None
+        """The unit given for time, current, voltage or temperature. A power may stand for the current."""
+        unit = units.parse_given(getattr(self, f"{quantity}_unit", None) or "")
+        allowed = (quantity, "power") if quantity == "current" else (quantity,)
+        return unit if unit and unit.quantity in allowed else None
 
 
 def _require(holds: bool, flag: str, expected: str) -> None:

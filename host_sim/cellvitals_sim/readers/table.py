@@ -66,6 +66,8 @@ class Table:
         self.labels = labels
         self.sample = columns_of(rows, len(labels))
         self.preamble = ""
+        self.has_header = True
+        self.passed_over: set[int] = set()  # columns that repeat the names of those read
 
     def blocks(self, numeric: list[int], textual: list[int], decimal: str | None) -> Iterator[Block]:
         """The given columns, once through. The first of `numeric` holds a number in every data row."""
@@ -80,17 +82,22 @@ def columns_of(rows: Iterable[list[str]], width: int) -> list[list[str]]:
     return columns
 
 
+def with_times_as_text(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.astype({name: str for name, dtype in frame.dtypes.items() if dtype.kind in "mM"})
+
+
+def sample_of(frame: pd.DataFrame) -> list[list[str]]:
+    sample = frame.iloc[:: max(1, len(frame) // SAMPLE_ROWS)].astype(object)
+    return [list(map(str, row)) for row in sample.where(sample.notna(), "").to_numpy().tolist()]
+
+
 class FrameTable(Table):
     def __init__(self, remarks: Remarks, frame: pd.DataFrame) -> None:
         frame = frame.reset_index(drop=True)
         labels = [" ".join(map(str, c)) if isinstance(c, tuple) else str(c) for c in frame.columns]
         frame.columns = pd.RangeIndex(len(labels))
-        for index in frame.columns:
-            if frame[index].dtype.kind in "mM":
-                frame[index] = frame[index].astype(str)
-        sample = frame.iloc[:: max(1, len(frame) // SAMPLE_ROWS)].astype(object)
-        rows = sample.where(sample.notna(), "").to_numpy().tolist()
-        super().__init__(remarks, labels, [list(map(str, row)) for row in rows])
+        frame = with_times_as_text(frame)
+        super().__init__(remarks, labels, sample_of(frame))
         self._frame = frame
 
     def blocks(self, numeric: list[int], textual: list[int], decimal: str | None) -> Iterator[Block]:

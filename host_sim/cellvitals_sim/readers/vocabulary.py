@@ -9,7 +9,7 @@ _CURRENT = "(?:current|curr?|m?amps?|amperage|strom|courant|corriente|corrente|s
 _TEMPERATURE = "(?:temperature|temperatura?|temp|tmp|温度|температура)"
 _TIME = "(?:time|zeit|temps|tiempo|tempo|tijd|时间|時間|время)"
 _BATTERY = "(?:battery|batt?|pack|total|sum|terminal|module|stack|batterie|gesamt|总|电池)"
-_MEASURED = "(?:measured|meas|actual|act|avg|average|mean|dc|net|value|实际)"
+_MEASURED = "(?:measured|meas|actual|act|avg|average|mean|dc|net|value|now|latest|实际)"
 
 NAMES = {
     "test_time": [
@@ -17,7 +17,7 @@ NAMES = {
         f"|{_TIME}(?:elapsed|total|test|sincestart)|elapsed|laufzeit|programmdauer|passtime",
     ],
     "time": [
-        f"{_TIME}|(?:relative|rel|sample|log|up|相对){_TIME}|uhrzeit|heure|hora|timeofday",
+        f"{_TIME}(?:ofline)?|(?:relative|rel|sample|log|up|相对){_TIME}|uhrzeit|heure|hora|timeofday",
         "t|duration|seconds?|secs?|millis|milliseconds|micros|minutes|hours|ticks?|ms|s",
     ],
     "step_time": [f"(?:step|schritt|工步){_TIME}|tstep|schrittdauer|timeinstep|stepduration"],
@@ -35,11 +35,13 @@ NAMES = {
     "discharge_current": [
         f"{_BATTERY}?(?:discharge|discharging|dchg|dsg){_CURRENT}|{_CURRENT}(?:discharge|out)"
     ],
+    "power": [f"{_BATTERY}?(?:power|leistung|[mk]?watts?)(?:{_MEASURED}|{_BATTERY})?|p{_BATTERY}?|[mk]?w"],
+    "soc": [f"(?:{_BATTERY}|bms)?(?:soc|stateofcharge|level|percent(?:age)?)|rsoc"],
     "voltage": [
         # In a three-electrode cell Ewe is one electrode against the reference.
         "ecell|eweece",
         f"{_BATTERY}?{_VOLTAGE}(?:{_MEASURED}|{_BATTERY})?|(?:measured|actual|dc|实际){_VOLTAGE}",
-        f"cell{_VOLTAGE}|{_VOLTAGE}cell|(?:cell)?potential|[uv](?:cell|{_BATTERY}|{_MEASURED})?"
+        f"cell{_VOLTAGE}|{_VOLTAGE}cell|(?:cell)?potential|[uv](?:cell|{_BATTERY})?{_MEASURED}?"
         f"|(?:cell|{_BATTERY})[uv]|vf|ewe|mv",
         f"e|bus{_VOLTAGE}|vbus|(?:avg|ave|average|mean)cell{_VOLTAGE}",
     ],
@@ -51,20 +53,22 @@ NAMES = {
     "state": [
         "state|status|md|mode|command|type|direction|zustand|状态|工步类型|工步状态"
         f"|(?:step|work|operation|operating|charge|{_BATTERY})(?:type|name|mode|state|status)|phase|step"
+        "|(?:is)?(?:dis)?charging"
     ],
     "step": ["step(?:index|id|number|no|count)?|ns|schritt|工步号"],
     "balancing": ["balancing(?:mask)?"],
-    "identity": ["(?:battery|cell|pack|device|bms)(?:id|name|serial)|serialnumber"],
+    "identity": ["(?:battery|cell|pack|device|bms)(?:id|name|serial)|serialnumber|inst(?:ance)?"],
     "capacity": [
         "(?:discharge|discharged|dchg|measured|reference|actual)(?:capacity|cap)|q(?:discharge|dis|d)",
-        "capacity|cap|kapazitat|capacite|capacidad|容量|q|m?amphr|m?ah|ahaccu",
+        "capacity|cap|kapazitat|capacite|capacidad|容量|q|m?amphr|m?ah|ahaccu|currtot|discharged",
     ],
 }
 
 # One cell of a pack; the group is its number.
 CELL_VOLTAGE = [
-    f"(?:cell|zelle|c|单体)(\\d+)(?:{_VOLTAGE}|v|u)?",
-    f"(?:cell{_VOLTAGE}s?|{_VOLTAGE}cell|cell[uv]|[uv]cell|[uv]c|{_VOLTAGE}|[uv]|单体电压)(\\d+)",
+    f"(?:cells?|zelle|c|单体)(\\d+)(?:{_VOLTAGE}|v|u)?",
+    f"(?:(?:cell)?{_VOLTAGE}s?(?:m?v)?|{_VOLTAGE}cells?(?:m?v)?|cells?(?:u|m?v)|[uv](?:cells?|c)?|单体电压)"
+    "(\\d+)",
 ]
 
 # A longer name, such as "sensor.shed_bms_current", counts if it holds one of these words and no decoy.
@@ -74,7 +78,9 @@ KEYWORDS = {
     "temperature": _TEMPERATURE,
     "time": _TIME,
     "capacity": "capacity",
+    "power": "power",
 }
+OFTEN_MISSPELT = ("voltage", "current", "temperature", "capacity")
 BATTERY_WORDS = f"{_BATTERY}|cell|bms|shunt"
 DECOY_WORDS = (
     "min|max|minimum|maximum|highest|lowest|high|low|peak|delta|diff|difference|deviation|std|sigma|error"
@@ -82,8 +88,10 @@ DECOY_WORDS = (
     "|start|end|oneset|onset|initial|final|remaining|left|go|mid|midpoint|ocv|open|ref|reference|ece"
     "|density|specific|ripple|ac|pv|solar|panel|grid|charger|inverter|starter|input|supply|motor|phase"
     "|balance|balancing|balancer|heat|heating|heater|mos|mosfet|fet|cpu|mcu|pcb|board|circuit|tube"
-    "|dv|dq|dt|di|power|energy|resistance|number|count|index|cycle|step|status|state|mode"
+    "|dv|dq|dt|di|energy|resistance|number|count|index|cycle|step|status|state|mode"
 )
+# Countdowns and settings: "run_time_to_empty", "Interval (ms)".
+TIME_DECOY_WORDS = "to|until|till|empty|full|remain|eta|estimated?|constant|zone|offset|interval|period|delay"
 
 # Values of a state column. Discharge is tried first, since its words contain those for charge.
 DISCHARGE_STATES = (

@@ -27,6 +27,7 @@ def run(args: argparse.Namespace) -> int:
 
     from cellvitals_sim.errors import InputError
     from cellvitals_sim.profile import datasheet_profile, save_profile
+    from cellvitals_sim.readers import capacities_to_show
 
     from ..api import as_log, prepare_cell, references_beside
     from ..calibration import fit_profile
@@ -48,6 +49,7 @@ def run(args: argparse.Namespace) -> int:
         profile = fit_profile(cells, progress=True)
         profile.cell.new_resistance_ohm = resistance_ohm or profile.cell.new_resistance_ohm
         lines = [*profile_lines(profile, len(cells)), "", *(line for log in logs for line in warnings(log))]
+        lines += [line for path in args.logs for line in capacities_to_show(path)[1]]
         if not profile.enabled():
             lines.append("No method could be calibrated. A profile made without logs would learn more.")
     else:

@@ -48,12 +48,14 @@ def run(args: argparse.Namespace) -> int:
     state = load_state(args.state) if args.state else SavedState()
     log, profile = open_for_profile(args)
     resumed, last_row = bool(state.record), state.resampler.last_row
+    table_warnings: list[str] = []
     if args.report:
-        from ..api import references_beside
+        from cellvitals_sim.readers import capacities_to_show
+
         from ..report import References, Study, write_replay_report
 
         # Several files are put on one time axis, which their own tables know nothing of.
-        references = references_beside(args.logs[0]) if len(args.logs) == 1 else None
+        references, table_warnings = capacities_to_show(args.logs[0]) if len(args.logs) == 1 else (None, [])
     tally = Tally()
     kept = []
     with ExitStack() as stack:
@@ -77,7 +79,7 @@ def run(args: argparse.Namespace) -> int:
     # The last file, so that a run that fails can be repeated without counting its throughput twice.
     if args.state:
         save_state(state, args.state)
-    remarks = list(warnings(log, replay.outcome))
+    remarks = [*warnings(log, replay.outcome), *table_warnings]
     if last_row is not None and next(log.chunks()).time_s[0] < last_row.time_s[0]:
         remarks.append("This log starts before the saved state ended. It was taken as a later, separate log.")
     if args.report:

@@ -130,6 +130,9 @@ def _candidates(
                 fields = split_fields(line.lstrip("#") if separator.isspace() else line, separator)
                 if not options.header_line and _is_data(fields[:8], share=0.4):
                     break
+                ends_in_separator = sum(field[-1:] in tuple(",;|") for field in fields)
+                if separator.isspace() and not options.separator and ends_in_separator > 1:
+                    continue  # "Date Time, Current, Voltage"
                 if len(fields) > 1:
                     yield index, last, separator, clean_labels(fields)
 

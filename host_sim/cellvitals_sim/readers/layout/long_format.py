@@ -1,19 +1,24 @@
-"""Tables with one value a row, as Home Assistant and InfluxDB export them."""
+"""Readings that come one to a row, or one sensor to a file, as Home Assistant and InfluxDB export them."""
 
 import numpy as np
 import pandas as pd
 
 from ...errors import InputError
+from ...samples import Floats, Ints
 from ..limits import MAX_COLUMNS, MAX_IN_MEMORY_BYTES
-from ..notation.clocks import parse_date_times
-from ..notation.names import squash
-from ..notation.numerals import parse_numbers
-from ..table import FrameTable, Table
+from ..notation import clocks
+from ..notation.names import TIME_ROLES, squash, understand
+from ..notation.numerals import decimal_mark, parse_numbers, unit_beside
+from ..table import FrameTable, Remarks, Table
 
 _SENSOR = ("entityid", "field", "sensor", "signal", "metric", "topic", "name")
 _VALUE = ("state", "value")
-_TIME = ("lastchanged", "lastupdated", "time", "timestamp")
+_ON_CHANGE = ("lastchanged", "lastupdated")
+_TIME = (*_ON_CHANGE, "time", "timestamp")
 _BYTES_A_ROW = 200
+_UNAVAILABLE = np.inf
+_LONGEST_HELD_S = 3600.0
+_HELD_EVERY_S = 60.0
 
 
 def long_columns(labels: list[str]) -> tuple[int, int, int] | None:
@@ -25,31 +30,107 @@ def long_columns(labels: list[str]) -> tuple[int, int, int] | None:
     return None if -1 in found else (found[0], found[1], found[2])
 
 
-def widened(table: Table, columns: tuple[int, int, int], decimal: str | None) -> Table:
-    """A column for each sensor, empty where it did not report, and a row for each instant."""
-    sensor, value, time = columns
-    parts, rows = [], 0
-    for block in table.blocks([value], [sensor, time], decimal):
-        part = pd.DataFrame({"sensor": block.cells[sensor], "time": block.cells[time]})
-        parts.append(part.assign(value=parse_numbers(block.cells[value], decimal)).dropna())
-        rows += len(part)
-        _check_size(table.name, rows * _BYTES_A_ROW)
-    values = pd.concat(parts) if parts else pd.DataFrame(columns=["sensor", "time", "value"])
-    sensors = values["sensor"].nunique()
-    if not 0 < sensors <= MAX_COLUMNS:
-        raise InputError(f"{table.name}: has numbers from {sensors} sensors; 1 to {MAX_COLUMNS} are read")
-    _check_size(table.name, 8 * sensors * values["time"].nunique())
-    wide = values.drop_duplicates(["time", "sensor"], keep="last").pivot(
-        index="time", columns="sensor", values="value"
+def sensor_columns(labels: list[str]) -> tuple[int, list[int]] | None:
+    """The columns of time and values, in a table of one or two sensors."""
+    names = [understand(label) for label in labels]
+    times = [index for index, name in enumerate(names) if name.ranks.keys() & TIME_ROLES]
+    values = [index for index, name in enumerate(names) if index not in times and (name.ranks or name.cell)]
+    return (times[0], values) if times and values else None
+
+
+class Sensors:
+    """Gathers the readings of any number of tables into one."""
+
+    def __init__(self, decimal: str | None) -> None:
+        self.remarks: list[Remarks] = []
+        self._decimal = decimal
+        self._readings: list[pd.DataFrame] = []
+        self._time_label = ""
+
+    def add(self, table: Table) -> None:
+        if columns := long_columns(table.labels):
+            sensor, value, time = columns
+            values, textual = [value], [time, sensor]
+        else:
+            time, values = sensor_columns(table.labels) or (0, [])
+            sensor, textual = None, [time]
+        if self._time_label and understand(self._time_label).unit != understand(table.labels[time]).unit:
+            raise InputError(f"{table.name}: its time is not in the unit of {self._time_label!r}")
+        self._time_label = table.labels[time]
+        self.remarks.append(table.remarks)
+        decimal = self._decimal or decimal_mark(cell for index in values for cell in table.sample[index])
+        for block in table.blocks(values, textual, decimal):
+            for index in values:
+                unit = unit_beside(table.sample[index]) if sensor is None else None
+                name = table.labels[index] + (f" ({unit.symbol})" if unit else "")
+                readings = pd.DataFrame({"time": block.cells[time].astype(object).str.strip()})
+                readings["sensor"] = name if sensor is None else block.cells[sensor]
+                numbers = parse_numbers(block.cells[index], decimal, unit)
+                readings["value"] = np.nan_to_num(numbers, nan=np.nan if sensor is None else _UNAVAILABLE)
+                self._readings.append(readings.dropna())
+            _check_size(table.name, sum(map(len, self._readings)) * _BYTES_A_ROW)
+
+    def table(self, name: str) -> Table:
+        """A column for each sensor, and a row for each round of readings."""
+        readings = pd.concat(self._readings or [pd.DataFrame(columns=["time", "sensor", "value"])])
+        readings = readings[readings["sensor"].isin(readings["sensor"][readings["value"] != _UNAVAILABLE])]
+        sensors = readings["sensor"].nunique()
+        if not 0 < sensors <= MAX_COLUMNS:
+            raise InputError(f"{name}: has numbers from {sensors} sensors; 1 to {MAX_COLUMNS} are read")
+        readings["instant"], dated = _instants(readings["time"], self._decimal)
+        readings = readings.dropna().sort_values("instant", kind="stable")
+        readings = readings.drop_duplicates(["instant", "sensor"], keep="last")
+        period = float(
+            readings.groupby("sensor")["instant"].diff().groupby(readings["sensor"].to_numpy()).median().min()
+        )
+        readings["round"] = _rounds(readings["instant"].to_numpy(), readings["sensor"].tolist(), period)
+        _check_size(name, 8 * sensors * readings["round"].nunique())
+        wide = readings.pivot(index="round", columns="sensor", values="value").ffill()
+        wide = wide.replace(_UNAVAILABLE, np.nan)
+        times = readings.groupby("round").last()
+        if dated and squash(self._time_label) in _ON_CHANGE:
+            rows, instants = _with_silences_filled(times["instant"].to_numpy(), period)
+            wide = wide.iloc[rows]
+            wide.insert(0, self._time_label, pd.to_datetime(np.rint(instants * 1000), unit="ms"))
+        else:
+            wide.insert(0, self._time_label, times["time"])
+        remarks = Remarks(name)
+        remarks.note(f"layout: {sensors} sensors became columns, and line numbers count rounds of readings")
+        return FrameTable(remarks, wide.dropna(thresh=2))
+
+
+def _instants(times: pd.Series, decimal: str | None) -> tuple[Floats, bool]:
+    """Numbers that put the readings in order, and whether they are Unix seconds from dates."""
+    form = clocks.form_of(times.iloc[:50].tolist())
+    if form == "number":
+        return parse_numbers(times, decimal), False
+    if form == "duration":
+        return clocks.parse_durations(times, clocks.HOUR_S), False
+    orders = clocks.parse_date_times(times).T
+    return min(orders, key=lambda order: (np.isnan(order).sum(), np.nanvar(order))), True
+
+
+def _rounds(instants: Floats, sensors: list[str], period: float) -> list[int]:
+    """Sensors that are polled together report a moment apart. A round has each sensor once at most."""
+    rounds, count, start, seen = [], 0, -np.inf, set[str]()
+    for instant, sensor in zip(instants.tolist(), sensors, strict=True):
+        if sensor in seen or (instant > start and not instant - start < period / 2):
+            count, start, seen = count + 1, instant, set()
+        seen.add(sensor)
+        rounds.append(count)
+    return rounds
+
+
+def _with_silences_filled(instants: Floats, period_s: float) -> tuple[Ints, Floats]:
+    """Home Assistant records changes only, so values held in a silence. Gives each row's source and time."""
+    silence_s = np.diff(instants, append=instants[-1])
+    spacing_s = max(np.nan_to_num(period_s), _HELD_EVERY_S)
+    counts = np.where(silence_s <= _LONGEST_HELD_S, np.maximum(1, np.rint(silence_s / spacing_s)), 1).astype(
+        int
     )
-    instants = parse_numbers(wide.index.to_series(), decimal)
-    if np.isnan(instants).all():
-        instants = parse_date_times(wide.index.to_series())[:, 0]
-    wide = wide.iloc[np.argsort(instants, kind="stable")]
-    table.remarks.note(
-        f"layout: one value a row: {sensors} sensors became columns, and line numbers count instants"
-    )
-    return FrameTable(table.remarks, wide.rename_axis(table.labels[time]).reset_index())
+    rows = np.repeat(np.arange(len(instants)), counts)
+    steps = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+    return rows, instants[rows] + steps * (silence_s / counts)[rows]
 
 
 def _check_size(name: str, size: int) -> None:

@@ -13,41 +13,47 @@ from .scan import Scan, stated_unit
 
 _AGREES_WITHIN = 1.25
 _SLOWEST_UNLABELLED_STEP = 200  # more likely milliseconds than seconds
-_LARGEST_UNLABELLED_A = 1000
+_SLOWEST_ODD_STEP = 35  # a logger slower than this keeps to whole minutes
+_USUAL_STEPS_S = (0.01, 900.0)
+_LARGEST_UNLABELLED_CELL_A = 50
+_LARGEST_UNLABELLED_PACK_A = 200
 _SMALLEST_COUNTED_MA = 50
 
 
 def choose_units(
-    scan: Scan, first: Rows, survey: Rows, counts_millivolts: bool, options: ReadOptions
+    scan: Scan, first: Rows, survey: Rows, cell_mv: bool, is_pack: bool, options: ReadOptions
 ) -> tuple[Unit, Unit]:
-    """(time, current). `first` are consecutive rows and `survey` is spread over the table."""
+    """(time, current or power). `first` are consecutive rows and `survey` is spread over the table.
+
+    `cell_mv` says that a single cell's voltage is in millivolts, although no label said so.
+    """
     time, time_why = _known_time_unit(scan, survey, options)
-    current, current_why = options.unit("current"), "as given"
-    if current is None:
-        current, current_why = stated_unit(scan.table, scan.columns.current, "current"), "as labelled"
+    current, current_why = _known_current_unit(scan, options)
+    sizes = np.abs(survey["current"][np.isfinite(survey["current"])])
     # The cycler's own count of charge fixes the product of the two units.
     if (time is None or current is None) and (product := _counted_product(scan, first)):
-        by_counter = f"which agrees with {scan.label(scan.columns.counter or 0)}"
-        if time is None and (time := _nearest("time", product / (current.scale if current else 1))):
-            time_why = by_counter
-        if time and current is None and (current := _nearest("current", product / time.scale)):
-            current_why = by_counter
+        pairs = _agreeing_units(product, time, current)
+        if len(pairs) > 1 or not (time or current):
+            pairs = [pair for pair in pairs if _is_usual(*pair, _step(first["time"]), sizes, is_pack)]
+        if len(pairs) == 1:
+            by_counter = f"which agrees with {scan.label(scan.columns.counter or 0)}"
+            time_why, current_why = time_why if time else by_counter, current_why if current else by_counter
+            time, current = pairs[0]
     if time is None:
-        time, time_why = _unlabelled_time(scan, first["time"]), "assumed: the label has no unit"
+        time, time_why = _unlabelled_time(scan, _step(first["time"])), "assumed: the label has no unit"
     if current is None:
-        current, current_why = _unlabelled_current(scan, survey["current"], counts_millivolts)
+        current, current_why = _unlabelled_current(scan, sizes, cell_mv, is_pack)
     note = scan.table.remarks.note
     if scan.elapsed:
         how = "as hours, minutes and seconds" if scan.elapsed.is_text else f"in {time.symbol}, {time_why}"
         note(f"time: {scan.label(scan.elapsed.index)} {how}")
     elif scan.clock:
         note(f"time: the wall clock {scan.label(scan.clock.index)}, as Unix seconds")
-    less = (
-        ""
-        if scan.columns.discharge_current is None
-        else f" less {scan.label(scan.columns.discharge_current)}"
-    )
-    note(f"current: {scan.label(scan.columns.current)}{less} in {current.symbol}, {current_why}")
+    which = scan.label(scan.columns.current)
+    if scan.columns.discharge_current is not None:
+        which += f" less {scan.label(scan.columns.discharge_current)}"
+    over = ", over the voltage" if current.quantity == "power" else ""
+    note(f"current: {which} in {current.symbol}, {current_why}{over}")
     return time, current
 
 
@@ -63,7 +69,23 @@ def _known_time_unit(scan: Scan, survey: Rows, options: ReadOptions) -> tuple[Un
     ticks = np.flatnonzero(np.diff(clock) > 0) + 1
     ticks = ticks[:: max(1, len(ticks) // 40)]
     ratio = _median_ratio(np.diff(clock[ticks]), np.diff(survey["time"][ticks]))
-    return _nearest("time", ratio), f"which agrees with the clock {scan.label(scan.clock.index)}"
+    agreeing = (unit for unit in map(units.named, units.symbols("time")) if _agree(ratio, unit.scale))
+    return next(agreeing, None), f"which agrees with the clock {scan.label(scan.clock.index)}"
+
+
+def _known_current_unit(scan: Scan, options: ReadOptions) -> tuple[Unit | None, str]:
+    if given := options.unit("current"):
+        return given, "as given"
+    scan.refuse_if_scaled(scan.columns.current, "--current-unit, such as 10mA")
+    stated = stated_unit(scan.table, scan.columns.current, "current")
+    if stated is None and scan.columns.is_power:
+        stated = stated_unit(scan.table, scan.columns.current, "power")
+        if stated is None:
+            raise InputError(
+                f"{scan.table.name}: there is no current, and the power {scan.label(scan.columns.current)} "
+                "has no unit; give --current-unit W, mW or kW"
+            )
+    return stated, "as labelled"
 
 
 def _median_ratio(above: Floats, below: Floats) -> float:
@@ -71,13 +93,26 @@ def _median_ratio(above: Floats, below: Floats) -> float:
     return float(np.median(above[usable] / below[usable])) if usable.sum() > 1 else 0.0
 
 
-def _nearest(quantity: str, scale: float) -> Unit | None:
-    known = map(units.named, units.symbols(quantity))
-    return next((unit for unit in known if 1 / _AGREES_WITHIN < scale / unit.scale < _AGREES_WITHIN), None)
+def _agree(measured: float, scale: float) -> bool:
+    return 1 / _AGREES_WITHIN < measured / scale < _AGREES_WITHIN
+
+
+def _agreeing_units(product: float, time: Unit | None, current: Unit | None) -> list[tuple[Unit, Unit]]:
+    times = [time] if time else map(units.named, units.symbols("time"))
+    symbols = ("A", "mA", "uA", "100mA", "10mA", "100uA") if time else ("A", "mA", "uA")
+    currents = [current] if current else list(filter(None, map(units.parse, symbols)))
+    return [(t, i) for t in times for i in currents if _agree(product, t.scale * i.scale)]
+
+
+def _is_usual(time: Unit, current: Unit, step: float, sizes: Floats, is_pack: bool) -> bool:
+    """Seconds and mA count the same charge as milliseconds and A, but seldom do both make sense."""
+    peak = _peak(sizes)
+    fits = peak >= 1 if current.scale < 1 else peak < _largest_unlabelled_a(is_pack) or time.scale >= 1
+    return fits and _USUAL_STEPS_S[0] <= step * time.scale <= _USUAL_STEPS_S[1]
 
 
 def _counted_product(scan: Scan, rows: Rows) -> float:
-    if scan.columns.counter is None or "time" not in rows:
+    if scan.columns.counter is None or scan.columns.is_power or "time" not in rows:
         return 0.0
     unit = stated_unit(scan.table, scan.columns.counter, "capacity")
     # From one change of the counter to the next, since it may be coarser than the samples.
@@ -88,34 +123,46 @@ def _counted_product(scan: Scan, rows: Rows) -> float:
     return _median_ratio(np.abs(np.diff(rows["counter"][changes])) * unit.scale * HOUR_S, np.diff(passed))
 
 
-def _unlabelled_time(scan: Scan, times: Floats) -> Unit:
-    assert scan.elapsed
+def _step(times: Floats) -> float:
     steps = np.abs(np.diff(times))
-    step = float(np.median(steps[steps > 0])) if steps.any() else 1.0
+    return float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
 
-    def is_whole(value: float) -> bool:
-        return value > 0.9 and abs(value - np.round(value)) < 0.02
 
-    if step >= _SLOWEST_UNLABELLED_STEP:
-        rival = "ms"
+def _peak(sizes: Floats) -> float:
+    return float(np.percentile(sizes[sizes > 0], 98, method="lower")) if sizes.any() else 0.0
+
+
+def _largest_unlabelled_a(is_pack: bool) -> float:
+    return _LARGEST_UNLABELLED_PACK_A if is_pack else _LARGEST_UNLABELLED_CELL_A
+
+
+def _unlabelled_time(scan: Scan, step: float) -> Unit:
+    assert scan.elapsed
+
+    def is_whole(value: float, within: float = 0.02) -> bool:
+        return value > 0.9 and abs(value - np.round(value)) < within
+
+    if step >= _SLOWEST_UNLABELLED_STEP or (step > _SLOWEST_ODD_STEP and not is_whole(step / 60, 0.09)):
+        rival = "us" if step >= 1e5 and not is_whole(step / 60_000) else "ms"
     elif step < 0.09 and not is_whole(step * 1000) and (is_whole(step * 60) or is_whole(step * HOUR_S)):
         rival = "min" if is_whole(step * 60) else "h"
     else:
         return units.named("s")
+    other = "s" if step < 2000 else "ms" if rival == "us" else "us"
     raise InputError(
-        f"{scan.table.name}: {scan.label(scan.elapsed.index)} has no unit and advances by {step:.4g} a row, "
-        f"which is unusual for seconds; give --time-unit {rival} or --time-unit s"
+        f"{scan.table.name}: {scan.label(scan.elapsed.index)} has no unit and advances by {step:.6g} a row, "
+        f"which is unusual for seconds; give --time-unit {rival} or --time-unit {other}"
     )
 
 
-def _unlabelled_current(scan: Scan, written: Floats, counts_millivolts: bool) -> tuple[Unit, str]:
-    sizes = np.abs(written[np.isfinite(written)])
-    peak = float(np.percentile(sizes, 98)) if len(sizes) else 0.0
-    if counts_millivolts and peak >= _SMALLEST_COUNTED_MA and not (sizes % 1).any():
-        return units.named("mA"), "assumed: whole numbers without a unit, beside a voltage in mV"
-    if peak >= _LARGEST_UNLABELLED_A:
+def _unlabelled_current(scan: Scan, sizes: Floats, cell_mv: bool, is_pack: bool) -> tuple[Unit, str]:
+    peak = _peak(sizes)
+    counts = peak >= _SMALLEST_COUNTED_MA and not (sizes % 1).any()
+    if counts and cell_mv and scan.table.has_header:
+        return units.named("mA"), "assumed: whole numbers without a unit, beside a cell's voltage in mV"
+    if counts or peak >= _largest_unlabelled_a(is_pack):
         raise InputError(
             f"{scan.table.name}: {scan.label(scan.columns.current)} has no unit and reaches {peak:.6g}, "
-            "which is unusual for amperes; give --current-unit mA, uA or A"
+            "which need not be amperes; give --current-unit mA, A, uA, or a step such as 10mA"
         )
     return units.named("A"), "assumed: the label has no unit"

@@ -1,6 +1,7 @@
 """The one pass over a table's text: its chosen columns, as the numbers that were written."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,15 @@ from ..options import ReadOptions
 from ..spool import Rows, Spool, StoredRows, take
 from ..table import Block, Mask, Table
 from .columns import Columns, choose_columns
+from .interval import LABEL as INTERVAL_LABEL
+from .interval import EvenlySpaced
+from .makers import Maker, recognise
 from .states import parse_states
 from .time_columns import TimeColumn, choose_time
+
+_SCALED = re.compile(
+    r"(?i)(?:(?<![a-z])x|[*×/]) ?10+(?!\d)|(?<![a-z\d])10+ ?[x×](?![a-z])|(?<![a-z])(?:lsb|counts)"
+)
 
 
 @dataclass
@@ -25,9 +33,22 @@ class Scan:
     elapsed: TimeColumn | None
     clock: TimeColumn | None
     rows: StoredRows
+    maker: Maker
 
     def label(self, index: int) -> str:
         return repr(self.table.labels[index] or f"column {index + 1}")
+
+    def refuse_if_scaled(self, index: int, flag: str) -> None:
+        """Whether "Current x10" is to be multiplied or divided, only its author knows."""
+        if _SCALED.search(self.table.labels[index]) and not _names_a_step(self.table.labels[index]):
+            raise InputError(
+                f"{self.table.name}: {self.label(index)} is scaled; give one step of it with {flag}"
+            )
+
+
+def _names_a_step(label: str) -> bool:
+    unit = understand(label).unit
+    return bool(unit and unit.symbol[0].isdigit())
 
 
 def stated_unit(table: Table, index: int, quantity: str) -> Unit | None:
@@ -59,13 +80,20 @@ class NumberReader:
 
 
 def scan_table(table: Table, options: ReadOptions, spool: Spool) -> Scan:
+    maker = recognise(table)
+    if options.interval:
+        table, options = (
+            EvenlySpaced(table, options.interval),
+            replace(options, interval=None, time_column=INTERVAL_LABEL),
+        )
     columns = choose_columns(table, options)
     elapsed, clock = choose_time(table, options)
     if elapsed:
         columns.temperatures = [index for index in columns.temperatures if index != elapsed.index]
-    scan = Scan(table, columns, elapsed, clock, StoredRows(spool))
+    scan = Scan(table, columns, elapsed, clock, StoredRows(spool), maker)
     times = [column for column in (elapsed, clock) if column]
-    single = [columns.discharge_current, columns.voltage, columns.step, columns.balancing, columns.counter]
+    single = [columns.discharge_current, columns.voltage, columns.step, columns.balancing]
+    single += [columns.counter, columns.soc]
     numeric = [columns.current, *columns.cells, *columns.temperatures, *(i for i in single if i is not None)]
     numeric += [column.index for column in times if not column.is_text]
     words = [columns.state, columns.identity, clock.time_of_day if clock else None]
@@ -99,7 +127,7 @@ def _parse(scan: Scan, block: Block, numbers: NumberReader, options: ReadOptions
     rows: Rows = {
         "line": block.lines,
         "follows_header": block.follows_header,
-        "current": numbers.read(block, columns.current, "current"),
+        "current": numbers.read(block, columns.current, "power" if columns.is_power else "current"),
         "voltages": np.column_stack([numbers.read(block, index, "voltage") for index in voltages]),
     }
     if columns.discharge_current is not None:
@@ -123,6 +151,7 @@ def _parse(scan: Scan, block: Block, numbers: NumberReader, options: ReadOptions
         ("step", columns.step),
         ("balancing", columns.balancing),
         ("counter", columns.counter),
+        ("soc", columns.soc),
     ):
         if index is not None:
             rows[name] = numbers.read(block, index)

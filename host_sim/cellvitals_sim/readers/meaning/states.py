@@ -36,7 +36,10 @@ def _direction(word: str) -> float:
 
 
 def _legend(label: str) -> dict[str, float]:
-    """The codes that a label explains, as in "Charging (1) Discharging (2)"."""
+    """The codes that a label explains, as in "Charging (1) Discharging (2)" or plain "Charging"."""
+    if flag := re.fullmatch(r"(?:is ?)?(dis)?charging", _plain(label)):
+        on = DISCHARGE if flag[1] else CHARGE
+        return {"1": on, "true": on, "0": -on, "false": -on}
     pairs = re.findall(r"([^\W\d]+) ?\((-?\d)\)", label[:200])
     legend = {code: _direction(_plain(word)) for word, code in pairs}
     return legend if {CHARGE, DISCHARGE} <= set(legend.values()) else {}

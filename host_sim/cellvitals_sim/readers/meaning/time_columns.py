@@ -14,7 +14,7 @@ from ..notation.numerals import parse_number, parse_numbers, unit_beside
 from ..notation.units import Unit
 from ..options import ReadOptions
 from ..table import Table
-from .columns import given_columns, missing, ranked
+from .labels import given_columns, missing, ranked
 
 _UNIX_RANGE_S = (6e8, 4.2e9)  # 1989 to 2103
 _SERIAL_RANGE_DAYS = (30_000, 70_000)  # spreadsheets count days from 1899
@@ -84,15 +84,59 @@ def choose_time(
     if clock and not options.time_column:
         # Beside a clock, a name that merely holds the word "time" is more likely a countdown or a counter.
         elapsed = [c for c in elapsed if _rank(table, c) < KEYWORD_RANK - 1]
+    if not options.time_column:
+        elapsed = _without_decoys(table, elapsed, clock)
     if not elapsed and not clock:
-        raise missing(table, "time", "--time-column")
+        raise missing(table, "time", "--time-column, or give the seconds between rows with --interval")
     if elapsed and elapsed[0].form == "duration":
         elapsed[0].unit = _leading_unit(table, elapsed[0].index, options)
     return (elapsed[0] if elapsed else None), clock
 
 
 def _rank(table: Table, column: TimeColumn) -> int:
-    return understand(table.labels[column.index]).ranks.get(column.role, KEYWORD_RANK)
+    ranks = understand(table.labels[column.index]).ranks
+    return ranks.get(column.role, ranks.get("clock", KEYWORD_RANK))
+
+
+def _without_decoys(table: Table, elapsed: list[TimeColumn], clock: TimeColumn | None) -> list[TimeColumn]:
+    """A "Runtime" may be the time that is left. It gives way to a column that behaves like a time."""
+    sample = {index: pd.Series(cells, dtype=object) for index, cells in enumerate(table.sample)}
+    steps = [np.diff(column.elapsed(sample[column.index], None)) for column in elapsed]
+    ticks = np.diff(np.fmax(*clock.instants(sample, None, False).T)) if clock else np.zeros(0)
+    ways = [_way(each) for each in steps]
+    wanted = _way(ticks) or max(ways, default=0) or min(ways, default=0)
+    return [
+        column
+        for column, way, each in zip(elapsed, ways, steps, strict=True)
+        if not wanted
+        or (way == wanted and not _outpaced(column, each, ticks))
+        or not _is_telling(each, ticks)
+    ]
+
+
+def _way(steps: Floats) -> int:
+    """1 for values that rise, -1 for those that fall, and 0 for those that stand or wander."""
+    rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
+    return (rises > 2 * falls) - (falls > 2 * rises)
+
+
+def _is_telling(steps: Floats, ticks: Floats) -> bool:
+    """A few rows, or a fast log's first moments, may show a coarse time standing still."""
+    return bool(np.isfinite(steps).sum() > 2) and bool(
+        np.nansum(np.abs(steps)) > 0 or not len(ticks) or abs(np.nansum(ticks)) > 60
+    )
+
+
+def _outpaced(column: TimeColumn, steps: Floats, ticks: Floats) -> bool:
+    """Whether a time of known unit runs far faster than the clock. It may run slower, over a pause."""
+    if (
+        column.is_text
+        or column.unit is None
+        or (np.abs(ticks) > 0).sum() < 5
+        or (np.abs(steps) > 0).sum() < 5
+    ):
+        return False
+    return bool(abs(np.nansum(steps)) * column.unit.scale > 3 * np.nansum(np.abs(ticks)))
 
 
 def _candidates(table: Table, options: ReadOptions) -> list[TimeColumn]:
@@ -115,7 +159,7 @@ def _column(table: Table, index: int, role: str, options: ReadOptions) -> TimeCo
     if form == "number" and (role == "clock" or (role == "time" and unit is None)):
         values = np.array([parse_number(cell, None) for cell in cells])
         wall_unit = _wall_clock_unit(values[np.isfinite(values)], role)
-        if wall_unit and (options.time_unit is None or wall_unit == options.unit("time")):
+        if wall_unit and wall_unit.scale == (options.unit("time") or unit or wall_unit).scale:
             return TimeColumn(index, "clock", form, wall_unit)
     # A "timestamp" may well count from the start of the log.
     return TimeColumn(index, "time" if role == "clock" else role, form, unit)
@@ -125,11 +169,12 @@ def _wall_clock_unit(values: Floats, role: str) -> Unit | None:
     if not len(values):
         return None
     typical = float(np.median(values))
+    step = float(np.median(np.abs(np.diff(values)))) if len(values) > 1 else 0.0
     for unit in map(units.named, ("s", "ms", "us", "ns")):
         if _UNIX_RANGE_S[0] < typical * unit.scale < _UNIX_RANGE_S[1]:
             return unit
     # Seconds in this range would advance faster than a hundredth a row.
-    creeps = len(values) > 1 and np.median(np.abs(np.diff(values))) < (0.05 if role == "clock" else 0.009)
+    creeps = len(values) > 1 and step < (0.05 if role == "clock" else 0.009)
     return _SERIAL if _SERIAL_RANGE_DAYS[0] < typical < _SERIAL_RANGE_DAYS[1] and creeps else None
 
 

@@ -13,8 +13,11 @@ from .scan import Scan, stated_unit
 
 _HIGHEST_PACK_V = 1500.0
 _HIGHEST_CELL_V = 20.0  # a 12 V block counts as one cell
+_NO_CELL = 65535  # how MAVLink and many registers mark an empty slot
 _LOWEST_V = 0.006
 _LIVE_CELL_V = 0.5
+# Whole numbers of these sizes are as likely tenths or hundredths of a volt as volts or millivolts.
+_OPEN_TO_DOUBT = ((100, 2000), (4500, 6000))
 CELLS_LEFT_OUT = "they are left out, and the other cells are numbered in order"
 
 
@@ -36,6 +39,11 @@ class VoltagePlan:
             return masks
         return np.sum([(masks >> slot & 1) << cell for cell, slot in enumerate(self.slots)], axis=0)
 
+    def of_pack(self, written: Floats) -> Floats:
+        """The voltage at which the current flows."""
+        positions = self.handed_on if self.pack is None else [self.pack]
+        return (written[:, positions] * self.scales[positions]).sum(axis=1)
+
     def apply(self, written: Floats) -> Floats:
         volts = written[:, self.handed_on] * self.scales[self.handed_on]
         return (volts.sum(axis=1, keepdims=True) if self.add_up else volts) / self.series_cells
@@ -52,8 +60,14 @@ def plan_voltages(scan: Scan, written: Floats, options: ReadOptions) -> VoltageP
     indexes = ([] if main is None else [main]) + scan.columns.cells
     levels = np.array([typical(column) for column in written.T])
     cells = list(range(main is not None, len(indexes)))
-    chosen = [_unit(scan, indexes[0], levels[0], _HIGHEST_PACK_V, options)] if main is not None else []
-    chosen += [_unit(scan, indexes[n], typical(levels[cells]), _HIGHEST_CELL_V, options) for n in cells]
+    levels[levels == _NO_CELL] = 0
+    cell_level, chosen = typical(levels[cells]), []
+    for n, index in enumerate(indexes):
+        level, highest_v = (cell_level, _HIGHEST_CELL_V) if n in cells else (levels[n], _HIGHEST_PACK_V)
+        chosen.append(_unit(scan, index, level, highest_v, options))
+        is_read = n in cells or not cells
+        if is_read and chosen[-1][1] != "as given":
+            _refuse_if_open(scan, index, level, written[:, n])
     plan = VoltagePlan(np.array([unit.scale for unit, _ in chosen]), [0], series_cells=options.series_cells)
     levels *= plan.scales
     live = [n for n in cells if levels[n] > _LIVE_CELL_V]
@@ -104,10 +118,23 @@ def _divide_unless_each_cell_is_there(name: str, plan: VoltagePlan, series: int)
         plan.handed_on, plan.pack, plan.slots, plan.series_cells = [0], None, [], series
 
 
+def _refuse_if_open(scan: Scan, index: int, level: float, written: Floats) -> None:
+    scan.refuse_if_scaled(index, "--voltage-unit, such as 10mV")
+    is_bare = stated_unit(scan.table, index, "voltage") is None and not (np.nan_to_num(written) % 1).any()
+    if is_bare and any(low <= level < high for low, high in _OPEN_TO_DOUBT):
+        raise InputError(
+            f"{scan.table.name}: {scan.label(index)} has no unit and holds whole numbers near {level:.0f}; "
+            "give --voltage-unit 10mV, 100mV, mV or V"
+        )
+
+
 def _unit(scan: Scan, index: int, level: float, highest_v: float, options: ReadOptions) -> tuple[Unit, str]:
-    if given := options.unit("voltage"):
-        return given, "as given"
     stated = stated_unit(scan.table, index, "voltage")
+    # A pack and its cells are often in different units, and then the flag is for the one that it suits.
+    has_both = scan.columns.voltage is not None and bool(scan.columns.cells)
+    given = options.unit("voltage")
+    if given and (not has_both or _LIVE_CELL_V < level * given.scale <= highest_v):
+        return given, "as given"
     unit = stated or units.named("V")
     if level and not _LOWEST_V < abs(level) * unit.scale <= highest_v:
         for other in map(units.named, ("V", "mV", "uV")):

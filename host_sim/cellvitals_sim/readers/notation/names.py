@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from difflib import get_close_matches
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -19,10 +20,13 @@ _QUANTITIES = {
     **dict.fromkeys(("temperature", "ambient"), "temperature"),
     "voltage": "voltage",
     "capacity": "capacity",
+    "power": "power",
+    "soc": "other",
 }
 _NAMES = {role: [re.compile(name) for name in names] for role, names in vocabulary.NAMES.items()}
 _BRACKETS = re.compile(r"[(\[{<]([^(\[{<]*?)[)\]}>]")
 _CLOCK_FORMAT = re.compile(r"(?i)[dhy]*[ .-]?(?:h+|m+|min):[hmins:.0f]+")
+_INDEX = re.compile(r"(?<=\w)\[(\d+)\]")  # an array's, as in "cells[1]"
 _WORD = re.compile(r"[^\W\d_]+|\d+")
 _LONGEST_LABEL = 200
 
@@ -36,8 +40,9 @@ class Name(NamedTuple):
 
 @lru_cache(maxsize=16384)
 def understand(label: str) -> Name:
-    text, unit = _split_unit(unicodedata.normalize("NFKC", label[:_LONGEST_LABEL]).strip())
-    words = _words(text)
+    label = unicodedata.normalize("NFKC", label[:_LONGEST_LABEL]).strip()
+    text, unit = _split_unit(_INDEX.sub(r" \1 ", label).strip())
+    words = [_respelt(word) for word in _words(text)]
     stem = "".join(words)
     if unit is None and stem not in ("ns", "md"):  # BioLogic's step number, Maccor's mode
         unit = units.parse(stem)  # the label is a unit: "mAmps", "Volts", "Amp-hr"
@@ -54,6 +59,8 @@ def understand(label: str) -> Name:
     ):  # a capital is the temperature, unless nothing else tells the time
         ranks = {"time": KEYWORD_RANK, "temperature": KEYWORD_RANK}
     cell = _cell(words) if unit is None or unit.quantity == "voltage" else None
+    if stem in ("capacity", "charge", "remaining", "battery") and "%" in label:
+        ranks = {"soc": 0}
     if not ranks and not cell:
         ranks = _loose_ranks(words, unit)
     return Name(stem, unit, ranks, cell)
@@ -68,6 +75,12 @@ def _words(text: str) -> list[str]:
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
     plain = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     return _WORD.findall("".join(plain).casefold())
+
+
+def _respelt(word: str) -> str:
+    """Mends a slip such as "Volatge"."""
+    alike = [right for right in vocabulary.OFTEN_MISSPELT if word[0] == right[0] and word[-1] == right[-1]]
+    return next(iter(get_close_matches(word, alike, 1, 0.85)), word) if len(word) < 13 else word
 
 
 def _split_unit(label: str) -> tuple[str, Unit | None]:
@@ -85,7 +98,8 @@ def _split_unit(label: str) -> tuple[str, Unit | None]:
     for cut in re.finditer(r"[/,_\s.-]+(?:in\s+)?|(?<=[a-z]{3})(?=[A-Z])", label):
         head, tail = label[: cut.start()], label[cut.end() :]
         # In "Cell 1 V" the digit numbers the cell; it does not multiply the unit.
-        if head and not tail[:1].isdigit() and (unit := units.parse(tail)):
+        is_step = re.fullmatch(r"(?i)10+m[av]", tail) and "cell" not in head.casefold()
+        if head and (is_step or not tail[:1].isdigit()) and (unit := units.parse(tail)):
             if units.parse(label) or (tail.casefold() in ("min", "d", "as") and "temp" in head.casefold()):
                 break
             return head, unit
@@ -115,6 +129,12 @@ def _loose_ranks(words: list[str], unit: Unit | None) -> dict[str, int]:
     if _has(vocabulary.DECOY_WORDS, words):
         return {}
     roles = [role for role, keyword in vocabulary.KEYWORDS.items() if _has(keyword, words)]
+    if "power" in roles and not (unit and unit.quantity == "power"):
+        # "Power Current" and "Power On Time" are neither a power nor the battery's.
+        roles = ["power"] if roles == ["power"] and unit is None else []
+        unit = None
+    if _has(vocabulary.TIME_DECOY_WORDS, words) and ("time" in roles or (unit and unit.quantity == "time")):
+        return {}
     if "voltage" in roles and _has("shunt|aux", words[-2:]):
         return {}
     if unit:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 
 class Unit(NamedTuple):
-    """value * scale + offset is in seconds, amperes, volts, degrees Celsius or ampere-hours."""
+    """value * scale + offset is in seconds, amperes, volts, degrees Celsius, ampere-hours or watts."""
 
     quantity: str
     symbol: str
@@ -20,6 +20,7 @@ _MICRO = "(?:u|μ|micro|[?\ufffdæ]+|âμ|î1⁄4)"
 _DEGREE = "(?:°|o|deg|degrees?|grad|[?\ufffdø¡]+|â°|∞)?"
 _AMPERE = "(?:a|amps?|amperes?|adc|а)"
 _VOLT = "(?:v|volts?|vdc|в)(?:vs.*)?"
+_WATT = "(?:w|watts?)"
 _HOUR = "(?:h|hrs?|hours?)"
 _SECOND = "(?:s|secs?|seconds?|sek|с|秒)"
 _MILLI = "(?:m|milli|м)"
@@ -34,6 +35,7 @@ _SPELLINGS = {
     Unit("time", "d", 86400.0): "d|days?",
     Unit("current", "A"): _AMPERE,
     Unit("current", "mA", 1e-3): _MILLI + _AMPERE,
+    Unit("current", "cA", 1e-2): f"(?:c|centi){_AMPERE}",
     Unit("current", "uA", 1e-6): _MICRO + _AMPERE,
     Unit("current", "nA", 1e-9): "na",
     Unit("current", "kA", 1e3): "ka",
@@ -48,8 +50,12 @@ _SPELLINGS = {
     Unit("capacity", "mAh", 1e-3): _MILLI + _AMPERE + _HOUR,
     Unit("capacity", "uAh", 1e-6): _MICRO + _AMPERE + _HOUR,
     Unit("capacity", "As", 1 / 3600): "as|coulombs?",
+    Unit("power", "W"): _WATT,
+    Unit("power", "mW", 1e-3): _MILLI + _WATT,
+    Unit("power", "uW", 1e-6): _MICRO + _WATT,
+    Unit("power", "kW", 1e3): f"k{_WATT}",
     # Knowing these keeps "Current (mA/cm2)" or "Voltage (%)" from passing as a column without a unit.
-    Unit("other", ""): r"[mk]?(?:w|watts?)(?:h|hr)?|[mk]?(?:ohms?|ω)|%|percent|hz|crate|[mu]?[avc]h?/.+",
+    Unit("other", ""): r"[mk]?(?:w|watts?)(?:h|hr)|[mk]?(?:ohms?|ω)|%|percent|hz|crate|[mu]?[avc]h?/.+",
 }
 _PATTERNS = [(unit, re.compile(spelling)) for unit, spelling in _SPELLINGS.items()]
 _MULTIPLE = re.compile(r"x?(10*|0\.0*1)\s*([^\d.].*)")  # BMS registers count in "10mA" or "0.1V"
@@ -62,6 +68,17 @@ def parse(text: str) -> Unit | None:
         return unit._replace(symbol=f"{multiple[1]} {unit.symbol}", scale=unit.scale * float(multiple[1]))
     text = re.sub(r"[\s._·*-]", "", text)
     return next((unit for unit, pattern in _PATTERNS if pattern.fullmatch(text)), None)
+
+
+def parse_given(text: str) -> Unit | None:
+    """As a user types it, with any factor: "1.25mV". In a label, "5A" would more likely be a range."""
+    found = re.fullmatch(r"\s*(\d*\.?\d+(?:e[-+]?\d\d?)?)\s*[*x]?\s*(\D+)", text)
+    if not found:
+        return parse(text)
+    unit, factor = parse(found[2]), float(found[1])
+    if unit is None or not 0 < factor < 1e12:
+        return None
+    return unit._replace(symbol=f"{found[1]} {unit.symbol}", scale=unit.scale * factor)
 
 
 def named(symbol: str) -> Unit:

@@ -19,7 +19,7 @@ from ..table import FrameTable, Remarks, Table
 from .unpacking import Stream, check_size
 
 _HEADER_BYTES = 128
-_COMPRESSED = 15  # the element type of a zlib stream
+_MATRIX, _COMPRESSED = 14, 15  # the element types of a variable, plain or as a zlib stream
 
 
 def open_matlab(stream: Stream, judge: Judge) -> Table:
@@ -43,11 +43,11 @@ def open_matlab(stream: Stream, judge: Judge) -> Table:
 def _load(stream: Stream) -> dict[str, Any]:
     from scipy.io import loadmat  # slow to import, and few logs need it
 
-    data = stream.read(MAX_IN_MEMORY_BYTES + 1)
-    if data.startswith(b"MATLAB 7.3"):
+    header = stream.read(_HEADER_BYTES)
+    if header.startswith(b"MATLAB 7.3"):
         raise InputError(f"{stream.name}: MATLAB's HDF5 format is not read; save it with -v7, or as CSV")
     try:
-        _check_unpacked_size(stream.name, data)
+        data = b"".join([header, *_variables(stream, header)])
         with warnings.catch_warnings(action="ignore"):
             return dict(loadmat(io.BytesIO(data), simplify_cells=True))
     except InputError:
@@ -56,19 +56,23 @@ def _load(stream: Stream) -> dict[str, Any]:
         raise InputError(f"{stream.name}: a damaged MATLAB file: {error}") from error
 
 
-def _check_unpacked_size(name: str, data: bytes) -> None:
-    """scipy unpacks each variable whole, so its stated size is looked at first."""
-    tag = struct.Struct("<II" if data[126:128] == b"IM" else ">II")
-    position, unpacked = _HEADER_BYTES, 0
-    while position + tag.size <= len(data):
-        kind, size = tag.unpack_from(data, position)
-        position += tag.size
-        if kind == _COMPRESSED:
-            unpacked += tag.unpack(
-                zlib.decompressobj().decompress(data[position : position + 512], tag.size)
-            )[1]
-        position += size
-    check_size(name, max(unpacked, len(data)), len(data), MAX_IN_MEMORY_BYTES)
+def _variables(stream: Stream, header: bytes) -> Iterator[bytes]:
+    """Up to any padding. scipy unpacks each variable whole, so its stated size is looked at first."""
+    tag = struct.Struct("<II" if header.endswith(b"IM") else ">II")
+    packed = unpacked = 0
+    while len(head := stream.read(tag.size)) == tag.size and any(head):
+        kind, size = tag.unpack(head)
+        if kind not in (_MATRIX, _COMPRESSED) or not size:
+            raise ValueError(f"no variable at byte {len(header) + packed}")
+        packed += tag.size + size
+        check_size(stream.name, packed, packed, MAX_IN_MEMORY_BYTES)
+        body = stream.read(size)
+        is_packed = kind == _COMPRESSED
+        unpacked += (
+            tag.unpack(zlib.decompressobj().decompress(body[:512], tag.size))[1] if is_packed else size
+        )
+        check_size(stream.name, unpacked, packed, MAX_IN_MEMORY_BYTES)
+        yield head + body
 
 
 def _steps(node: Any, judge: Judge, start: datetime | None) -> Iterator[tuple[datetime | None, pd.DataFrame]]:

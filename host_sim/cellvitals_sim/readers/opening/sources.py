@@ -1,6 +1,7 @@
 """Tell a file's kind from its first bytes, and open it as tables."""
 
 import io
+import re
 import tempfile
 import zipfile
 from collections.abc import Iterator
@@ -12,17 +13,22 @@ from tqdm import tqdm
 
 from ...errors import InputError
 from ..layout.header import Judge
-from ..limits import HEADER_WITHIN_BYTES, MAX_UNPACKED_BYTES
+from ..limits import HEADER_WITHIN_BYTES, MAX_IN_MEMORY_BYTES, MAX_UNPACKED_BYTES
 from ..options import ReadOptions
 from ..table import Table
+from .json_document import open_json_document
 from .matlab import open_matlab
+from .parquet import ParquetTable
 from .text_files import open_text
 from .unpacking import Stream, check_size
 from .workbook import open_workbook
 
+_JSON_START = re.compile(rb"(?:\xef\xbb\xbf|\xff\xfe)?[\s\0]*(?:\[[\s\0]*)?\{")
 _UNREAD_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook; save it as .xlsx or CSV",
-    b"PAR1": "a Parquet file; export it as CSV, or load it and call log_from_frame",
+    b"ULog\x01": "PX4's binary format; convert it with `ulog2csv -m battery_status`",
+    b"\xa3\x95\x80": "ArduPilot's binary format; convert it to a .log, or its BAT messages to CSV",
+    b"H Product:Blackbox": "Betaflight's binary format; convert it with `blackbox_decode`",
     b"NEWARE": "Neware's binary format; export it as CSV or xlsx",
     b"BIO-LOGIC MODULAR": "BioLogic's binary format; export it as text",
     b"%PDF": "a PDF document, not a log",
@@ -59,9 +65,15 @@ def _tables(
         if magic.startswith(start):
             raise InputError(f"{name}: {advice}")
     if magic.startswith(b"MATLAB "):
+        size = file.seek(0, io.SEEK_END)
+        check_size(name, size, size, MAX_IN_MEMORY_BYTES)
         yield open_matlab(Stream(name, file), judge)
+    elif magic.startswith(b"PAR1"):
+        yield ParquetTable(name, file)
     elif magic.startswith(b"PK\x03\x04"):
         yield from _archive(name, file, options, judge, stack, nested=bar is None)
+    elif _JSON_START.match(magic) and (table := open_json_document(Stream(name, file))):
+        yield table
     else:
         stream = Stream(name, file)
         if bar is not None:

@@ -4,22 +4,36 @@ import re
 
 from ...errors import InputError
 from ..layout.capture import board_labels, first_row_above_header
+from ..layout.dataflash import battery_messages
 from ..layout.delimited import TextTable
 from ..layout.header import COMPLETE, SEPARATORS, Judge, Layout, find_layout, headerless_layout
+from ..layout.icharger import icharger_labels
+from ..layout.json_lines import json_records
+from ..layout.labelled_prints import printed_records
+from ..layout.records import Parser, Record, RecordTable, numbered_lines, recurring_names
 from ..limits import HEADER_WITHIN_BYTES, HEADER_WITHIN_LINES, MAX_COLUMNS
 from ..options import ReadOptions
-from ..table import Remarks
+from ..table import Remarks, Table
 from .decoding import decode_lines, likely_encodings
 from .unpacking import Stream
 
 _CONTROL_CHARACTERS = re.compile(r"[\x01-\x08\x0e-\x19]")
+_RECORD_KINDS = (
+    ("a JSON object to a line", json_records, re.compile(r'\{\s*"')),
+    (
+        "values printed with their names",
+        printed_records,
+        re.compile(r"[^\d\s] ?[:=]\s*[-+.]?\d|Sending state|' >> "),
+    ),
+)
+_LINES_TO_TELL = 2000
 
 
 class NoTableError(InputError):
     """Text in which no lines look like rows of numbers."""
 
 
-def open_text(stream: Stream, options: ReadOptions, judge: Judge) -> TextTable:
+def open_text(stream: Stream, options: ReadOptions, judge: Judge) -> Table:
     remarks = Remarks(stream.name)
     head = stream.read(HEADER_WITHIN_BYTES)
     readings = []
@@ -38,6 +52,11 @@ def open_text(stream: Stream, options: ReadOptions, judge: Judge) -> TextTable:
             break
     # Among code pages, the right one is the one in which the most names make sense.
     encoding, lines, layout = max(readings, key=lambda reading: reading[2].score if reading[2] else -1)
+    if options.header_line is None and (named := _named_values(lines, layout, judge)):
+        kind, parser, first_records = named
+        remarks.note(f"layout: {encoding} text, {kind}")
+        records = parser(numbered_lines(decode_lines(remarks, head, stream, encoding)))
+        return RecordTable(remarks, first_records, records)
     if not options.header_line and not (layout and layout.score >= COMPLETE):
         layout = _without_header(remarks, lines, layout, options)
     if layout is None:
@@ -54,7 +73,26 @@ def open_text(stream: Stream, options: ReadOptions, judge: Judge) -> TextTable:
     remarks.note(f"layout: {encoding} text, fields between {separator}, {where}")
     table = TextTable(remarks, layout, decode_lines(remarks, head, stream, encoding), judge)
     table.preamble = "\n".join(lines[: layout.header or 0])
+    table.has_header = layout.header is not None
     return table
+
+
+def _named_values(
+    lines: list[str], layout: Layout | None, judge: Judge
+) -> tuple[str, Parser, list[Record]] | None:
+    """What kind of records the lines are, if they are no table; their parser; and the first few."""
+    numbered = [pair for pair in enumerate(lines, 1) if pair[1].strip()]
+    if any(line.startswith("FMT,") for line in lines[:10]) and (records := list(battery_messages(numbered))):
+        return "ArduPilot's BAT messages", battery_messages, records
+    numbered = [pair for pair in numbered[:_LINES_TO_TELL] if re.search(r"\d", pair[1])]
+    is_table = bool(layout and layout.score >= COMPLETE and layout.rows)
+    for kind, parser, mark in _RECORD_KINDS:
+        # Chatter may outnumber the readings, but a preamble of settings must not pass for them.
+        if sum(bool(mark.search(line)) for _, line in numbered) > len(numbered) / (2 if is_table else 10):
+            records = list(parser(numbered))
+            if judge(recurring_names(records)) >= (COMPLETE if is_table else 2 - (parser is json_records)):
+                return kind, parser, records
+    return None
 
 
 def _without_header(
@@ -65,6 +103,10 @@ def _without_header(
         remarks.note("layout: the rows have the shape of the board's telemetry, so its column names are used")
         bare.labels, bare.first_row = labels, 1
         remarks.leave_out("a capture's first line, which may lack its start", [1])
+        return bare
+    if bare and (labels := icharger_labels(bare)):
+        remarks.note("layout: the rows have the shape of an iCharger's, so its column names are used")
+        bare.labels = labels
         return bare
     under_names = nearest and nearest.rows and (not bare or nearest.width == bare.width)
     return nearest if under_names else bare

@@ -7,6 +7,8 @@ import pandas as pd
 
 from ...errors import InputError
 from ...samples import ALL_BLED, Floats
+from ..meaning.columns import spare_state_column
+from ..meaning.runs import Directions
 from ..meaning.scales import choose_units
 from ..meaning.scan import Scan, no_rows
 from ..meaning.sign import Convention, Evidence, weigh
@@ -18,6 +20,7 @@ from ..spool import Rows, take
 from ..table import Remarks
 from .mending import Timeline
 
+_HIGHEST_CELL_V = 5.0
 _LARGEST_MASK = 2**53 - 1  # beyond it, a float has lost the first cells' bits
 
 
@@ -26,8 +29,10 @@ class Part:
         self.name = scan.table.name
         self.remarks = scan.table.remarks
         self.labels = tuple(scan.table.labels)
+        self.maker, self.spare_state = scan.maker, spare_state_column(scan.table)
         self.convention = Convention(1.0, "")
         self.has_elapsed_time = scan.elapsed is not None
+        self._scales = 0.0, 0.0  # the peak current and the typical voltage
         self.count, self.start_s, self.end_s = 0, np.nan, -np.inf
         self._has_clock = scan.clock is not None
         self._stored = scan.rows
@@ -40,9 +45,9 @@ class Part:
             self.remarks.note("time: the newest row comes first, so the rows were reversed")
         first = next(iter(self._stored))
         self.voltages = plan_voltages(scan, survey["voltages"], options)
-        self._time_unit, self._current_unit = choose_units(
-            scan, first, survey, self.voltages.counts_millivolts, options
-        )
+        is_pack = typical(self.voltages.of_pack(survey["voltages"])) > _HIGHEST_CELL_V
+        cell_mv = self.voltages.counts_millivolts and not is_pack
+        self._time_unit, self._current_unit = choose_units(scan, first, survey, cell_mv, is_pack, options)
         self._thermometer = choose_thermometer(scan, survey, options)
         written = np.column_stack([survey["current"], self.voltages.apply(survey["voltages"])])
         # Loggers that write on change leave most rows with one value only.
@@ -75,12 +80,15 @@ class Part:
     def rows(self, remarks: Remarks | None = None) -> Iterator[Rows]:
         """Charge is positive once `convention` is set. `remarks` hears of rows left out."""
         direction = 0.0
+        by_voltage = Directions(*self._scales) if self.convention.by_voltage and all(self._scales) else None
         for rows in self._timeline.run(self._complete_rows(remarks)):
             if self.convention.by_state:
                 # Rows that close a step carry a state of their own, and the step's current.
                 states = pd.Series(np.r_[direction, rows["state"]]).replace(0.0, np.nan).ffill().fillna(0.0)
                 direction, known = states.iloc[-1], states.to_numpy()[1:]
                 rows["current"] = np.where(known == 0, rows["current"], known * np.abs(rows["current"]))
+            elif by_voltage:
+                rows["current"] = by_voltage.of(rows) * np.abs(rows["current"])
             rows["current"] = rows["current"] * self.convention.factor + 0.0  # leaves no -0.0
             yield rows
 
@@ -89,17 +97,26 @@ class Part:
             return rows["time"] * self._time_unit.scale
         return rows["clock"][:, self.date_order]
 
+    def _amperes(self, rows: Rows) -> Floats:
+        scaled = rows["current"] * self._current_unit.scale
+        if self._current_unit.quantity != "power":
+            return scaled
+        volts = self.voltages.of_pack(rows["voltages"])
+        return scaled / np.where(volts > 0, volts, np.nan)
+
     def _complete_rows(self, remarks: Remarks | None) -> Iterator[Rows]:
         held = None
         for stored in self._stored:
             rows: Rows = {
-                name: stored[name] for name in ("line", "follows_header", "state", "step") if name in stored
+                name: stored[name]
+                for name in ("line", "follows_header", "state", "step", "soc")
+                if name in stored
             }
             if self._holds_values:
                 held = _hold(stored, held)
             count = len(stored["line"])
             rows["time"] = self._times(stored)
-            rows["current"] = stored["current"] * self._current_unit.scale
+            rows["current"] = self._amperes(stored)
             rows["voltage"] = self.voltages.apply(stored["voltages"])
             rows["temperature"] = (
                 self._thermometer.apply(stored["temperatures"])
@@ -154,12 +171,12 @@ class Part:
 
     def _measure(self, scan: Scan, survey: Rows) -> None:
         """One pass for the extent in time, the rows left out and the evidence on the sign."""
-        sizes = np.abs(survey["current"] * self._current_unit.scale)
+        sizes = np.abs(self._amperes(survey))
         sizes = sizes[sizes > 0]
         peak_a = float(np.percentile(sizes, 99, method="lower")) if len(sizes) else 0.0
         level_v = typical(np.fmax.reduce(self.voltages.apply(survey["voltages"]), axis=1))
         label = next(scan.label(column.index) for column in (scan.elapsed, scan.clock) if column)
-        self.evidence = Evidence()
+        self.evidence, self._scales = Evidence(), (peak_a, level_v)
         for rows in self.rows(self.remarks):
             self.start_s = self.start_s if self.count else float(rows["time"][0])
             self.end_s = max(self.end_s, float(rows["time"].max()))

@@ -26,7 +26,14 @@ TARGETS = {
     "pulse": 2.5,
     DATASHEET: 3.0,
 }
-VARIANTS = {"as logged": (0, False), "INA226": (0, True), "seed 1": (1, False), "seed 2": (2, False)}
+VARIANTS = {
+    "as logged": (0, None),
+    "INA226": (0, "ina226"),
+    "INA219": (0, "ina219"),
+    "INA260": (0, "ina260"),
+    "seed 1": (1, None),
+    "seed 2": (2, None),
+}
 _RANDOM = ("service", "field", DATASHEET)
 _SOURCES = ("fused", "counted", "incremental", "cv_early", "cv_diagnosis", "cv_decay", "relaxation")
 _CONTROL_SCENARIOS = ("field", "window", "topup")
@@ -45,9 +52,9 @@ def one_cell(engine: str, variants: list[str], log: Path) -> Results:
             else (row, profile)
         )
         for variant in variants:
-            seed, ina226 = VARIANTS[variant]
+            seed, sensor = VARIANTS[variant]
             if (row != "pulse" or log.parent.name == "rwth") and (not seed or row in _RANDOM):
-                results[row, variant] = score(log, scenario, used, seed, ina226, engine)
+                results[row, variant] = score(log, scenario, used, seed, sensor, engine)
     return results
 
 

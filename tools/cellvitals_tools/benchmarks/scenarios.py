@@ -36,7 +36,28 @@ _EARLY_UNPLUG_S = 2000
 _SHORTEST_CHARGE_S = 600
 _LONGEST_PULSE_S = 120
 _SERVICE_EVERY = 50
-_INA226_STEP_V = 0.00125
+
+
+class SensorErrors(NamedTuple):
+    """Those in C scale with the cell, since its shunt is chosen for it."""
+
+    step_v: float
+    gain: float
+    offset_v: float = 0
+    voltage_gain: float = 0
+    offset_c: float = 0
+    step_c: float = 0
+    offset_a: float = 0
+    step_a: float = 0
+
+
+SENSORS = {
+    "ina226": SensorErrors(0.00125, gain=0.005, offset_v=0.0025, offset_c=0.001),
+    # The datasheet's typical 0.2 % on each channel and 40 µV, with a 0.5 % shunt that gives 320 mV at 4C.
+    "ina219": SensorErrors(0.004, gain=0.007, voltage_gain=0.002, offset_c=1 / 2000, step_c=1 / 8000),
+    # The datasheet's largest gain error and offset of its own shunt. The voltage is as the INA226's.
+    "ina260": SensorErrors(0.00125, gain=0.0015, offset_v=0.0025, offset_a=0.005, step_a=0.00125),
+}
 
 
 class Constants(NamedTuple):
@@ -135,12 +156,17 @@ def _part_of_charge(
     return rows[(time_s >= start_s) & (time_s <= stop_s)]
 
 
-def as_ina226(rows: Floats, rated_ah: float, seed: int) -> Floats:
-    """Add a cheap sensor's errors: 1.25 mV steps, an offset on both channels, 0.5 % shunt error."""
+def as_sensor(sensor: str, rows: Floats, rated_ah: float, seed: int) -> Floats:
+    """Add a cheap sensor's errors, each with a random sign."""
+    errors = SENSORS[sensor]
     gain_sign, current_sign, voltage_sign = np.random.default_rng(seed).choice([-1, 1], 3)
+    offset_a = errors.offset_a + errors.offset_c * rated_ah
+    step_a = errors.step_a + errors.step_c * rated_ah
     rows = rows.copy()
-    rows[:, CURRENT] = rows[:, CURRENT] * (1 + 0.005 * gain_sign) + rated_ah / 1000 * current_sign
-    rows[:, VOLTAGE] = np.round((rows[:, VOLTAGE] + 0.0025 * voltage_sign) / _INA226_STEP_V) * _INA226_STEP_V
+    current_a = rows[:, CURRENT] * (1 + errors.gain * gain_sign) + offset_a * current_sign
+    rows[:, CURRENT] = np.round(current_a / step_a) * step_a if step_a else current_a
+    voltage_v = rows[:, VOLTAGE] + (errors.offset_v + errors.voltage_gain * rows[:, VOLTAGE]) * voltage_sign
+    rows[:, VOLTAGE] = np.round(voltage_v / errors.step_v) * errors.step_v
     return rows
 
 
@@ -193,7 +219,10 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("log", help="SET/CELL.bdf.csv.gz")
     parser.add_argument("file", help="the cut log to write, or the estimates to score")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--ina226", action="store_true", help="add a cheap sensor's errors")
+    for sensor in SENSORS:
+        parser.add_argument(
+            f"--{sensor}", dest="sensor", action="store_const", const=sensor, help="add this sensor's errors"
+        )
     args = parser.parse_args(argv)
     log, references, constants = load(args.log)
     cuts = list(episodes(args.scenario, log, references, constants, args.seed))
@@ -201,7 +230,7 @@ def main(argv: list[str] | None = None) -> None:
         print(json.dumps(score(cuts, args.file, constants.rated_ah), indent=1))
         return
     rows = np.vstack([rows for rows, _ in cuts])
-    write(as_ina226(rows, constants.rated_ah, args.seed) if args.ina226 else rows, args.file)
+    write(as_sensor(args.sensor, rows, constants.rated_ah, args.seed) if args.sensor else rows, args.file)
 
 
 if __name__ == "__main__":

@@ -18,7 +18,12 @@ _loaded = lru_cache(maxsize=1)(scenarios.load)
 
 
 def score(
-    log: Path, scenario: str, profile: Profile, seed: int = 0, ina226: bool = False, engine: str = "fixed"
+    log: Path,
+    scenario: str,
+    profile: Profile,
+    seed: int = 0,
+    sensor: str | None = None,
+    engine: str = "fixed",
 ) -> Scores:
     """Empty where nothing was answered, or the log was refused as not the profile's."""
     rows, references, constants = _loaded(log)
@@ -28,7 +33,7 @@ def score(
     rows = np.vstack([rows for rows, _ in cuts])
     with tempfile.TemporaryDirectory() as scratch:
         cut, estimates = Path(scratch, "cut.bdf.csv"), Path(scratch, "estimates.csv")
-        scenarios.write(scenarios.as_ina226(rows, constants.rated_ah, seed) if ina226 else rows, cut)
+        scenarios.write(scenarios.as_sensor(sensor, rows, constants.rated_ah, seed) if sensor else rows, cut)
         try:
             readings = api.replay(cut, profile, engine).readings
         except InputError:

@@ -1,4 +1,7 @@
-"""CAN frame 0x355, from which solar inverters read state of charge and state of health."""
+"""CAN frame 0x355, from which solar inverters read state of charge and state of health.
+
+An inverter also needs 0x351 and others. Those carry safety limits, so they are the BMS's to send.
+"""
 
 from cellvitals.compat import const
 

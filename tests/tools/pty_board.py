@@ -59,6 +59,11 @@ class PtyBoard:
             os.write(self._board_end, b"\x01")
             self._read_until(RAW_PROMPT)
             os.write(self._host_end, b"MPY: soft reboot\r\n" + RAW_PROMPT)
+        else:
+            os.write(self._host_end, b"MPY: soft reboot\r\n")
+            command = b"exec(open('main.py').read())\r"
+            os.write(self._board_end, command)
+            self._read_until(b"\n")  # its echo
 
     def _carry(self):
         while not self._closing.is_set():

@@ -2,21 +2,39 @@ import os
 import platform
 import pty
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+from cellvitals_sim.errors import InputError
 from cellvitals_sim.profile import save_profile
 from cellvitals_sim.runtimes import run_unix
-from cellvitals_tools.board import link, selfcheck
+from cellvitals_tools.board import link, live, selfcheck
 from cellvitals_tools.board.bundle import build
+from cellvitals_tools.board.sources import example_main
 from cellvitals_tools.cli import main
+from mpy_port import board_fakes
 from mpy_port.board_profiles import all_methods, datasheet
 from tools.pty_board import PtyBoard
 
 PACKAGE_JSON = Path(__file__).resolve().parents[2] / "mpy_port/package.json"
+MACHINE = """
+from board_fakes import Ina219Chip, JbdBms
+Pin = int
+def I2C(controller, sda, scl, freq):
+    chip = Ina219Chip()
+    chip.convert(15_000, 940)
+    chip.connected = (sda, scl) == (2, 3)
+    return chip
+def UART(controller, baudrate, tx, rx, rxbuf):
+    bms = JbdBms(4)
+    bms.show(2012, [3301, 3302, 3303, 3304])
+    bms.connected = (baudrate, tx, rx) == (9600, 0, 1)
+    return bms
+"""
 
 
 @pytest.fixture
@@ -79,18 +97,63 @@ def test_a_second_deploy_changes_only_what_differs_and_keeps_the_users_files(boa
     assert users.items() <= contents(board.flash).items()
 
 
-def test_a_microcontroller_is_reset_before_each_step_and_left_running_main(flash, deploy):
+@pytest.fixture
+def pico(flash):
+    """A board that resets as a Pico does, with an INA219 on GP2 and GP3 and a JBD BMS on GP0 and GP1."""
     build(datasheet(), flash)
+    (flash / "main.py").unlink()
+    shutil.copy(board_fakes.__file__, flash / "lib")
+    (flash / "lib/machine.py").write_text(MACHINE)
     board = PtyBoard(flash, resets=True)
     board.to_board = lambda data: data.replace(b"sys.platform", b"'rp2'       ")
-    try:
-        status, output = deploy(board.port)
-        board.wait_for_reboots(3)
-    finally:
-        board.close()
+    yield board
+    board.close()
+
+
+def test_flags_alone_take_a_new_board_to_live_readings(pico, capsys):
+    cell = ["--rated-ah", "2", "--full-v", "4.2", "--empty-v", "3"]
+    sensor = ["--sensor", "ina219", "--shunt-mohm", "100", "--sda", "GP2", "--scl", "3", "--polarity", "-1"]
+    status = main(["deploy", "--port", pico.port, *cell, *sensor])
+    output = "".join(capsys.readouterr())
     assert status == 0, output
-    assert board.reboots == [True, True, False]
+    assert pico.reboots == [True, True, False]
+    assert output.count("-1.5000 A  3.760 V  no capacity yet") == 3
     assert "running main.py" in output
+
+
+def test_a_main_that_crashes_is_not_said_to_be_running(pico, deploy):
+    status, output = deploy(pico.port)
+    assert status == 2
+    assert "main.py stopped: OSError: no INA226 answers at I2C address 0x40; check" in output
+    assert "running main.py" not in output
+
+
+def test_flags_change_only_their_own_lines_of_a_main_that_is_on_the_board(pico, deploy, monkeypatch):
+    monkeypatch.setattr(live, "READINGS", 1)
+    mine = "# mine\n" + example_main().read_text()
+    (pico.flash / "main.py").write_text(mine)
+    status, output = deploy(pico.port, "--sensor", "jbd", "--series", "4", "--tx", "0", "--rx", "1")
+    assert status == 0, output
+    assert "+20.1200 A  3.301 3.302 3.303 3.304 V  25.0 C" in output
+    changed = set((pico.flash / "main.py").read_text().splitlines()) ^ set(mine.splitlines())
+    assert {line.split()[0] for line in changed} == {"SENSOR", "PINS", "SERIES"}
+
+
+def test_flags_for_a_main_without_their_lines_are_refused_before_any_copy(board, deploy):
+    (board.flash / "main.py").write_text("print('mine')")
+    status, output = deploy(board.port, "--shunt-mohm", "100")
+    assert (status, list(contents(board.flash))) == (2, ["main.py"])
+    assert "has no SHUNT_UOHM line" in output
+
+
+def test_what_else_a_restarted_board_may_say_is_told_as_it_is(capsys):
+    live.show_readings("port", ["# overload: fit a smaller shunt", "    0.000, -819200, 3700000, , 1800, 20"])
+    live.show_readings("port", ["hello", ">>> "])
+    live.show_readings("port", [])
+    output = capsys.readouterr().out
+    assert re.search("smaller shunt.*1800 ./- 20 mAh.*is running.*has ended.*no readings", output, re.S)
+    with pytest.raises(InputError, match=r"gets no sample: no reply from the BMS; check that TX and RX"):
+        live.show_readings("port", ["# no sample: no reply from the BMS"])
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the unix port runs machine code only on x86")

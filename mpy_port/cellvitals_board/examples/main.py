@@ -1,34 +1,51 @@
-"""State of health for one cell, from an INA226. This is no safety device: the cell needs its own protection.
+"""State of health for a cell or a pack. This is no safety device: the cells need their own protection.
+
+`cellvitals deploy` sets the names in capitals from its flags. For an INA chip:
 
     cell + --+-- IN- [ shunt ] IN+ ---- charger + and load +
              +-- VBUS
     cell - ----- GND ------------------ charger -, load - and the board's GND
-
-    INA226    VS     GND    SDA       SCL       A0, A1
-    Pico      3V3    GND    GP4       GP5       GND
-    ESP32     3V3    GND    GPIO21    GPIO22    GND
 
 VBUS goes to the cell's own terminal, so that the drop in the shunt and its wires is not measured.
 """
 
 import sys
 
-from machine import I2C, Pin
-
 from cellvitals import Gauge
-from cellvitals_board.ina226 import INA226
 from cellvitals_board.loop import Loop
 from cellvitals_board.serial_log import SerialLog
 from cellvitals_board.store import Store
+from cellvitals_board.wiring import open_sensor
 
-SHUNT_UOHM = 10_000  # marked R010, and good for 8 A. One marked R100 is 100_000, and good for 0.8 A.
+SENSOR = "ina226"  # or ina219, ina228, ina260, bq769x0, jbd or jk
+PINS = (None, None)  # SDA and SCL, or TX and RX. None: 4 and 5, but I2C on an ESP32 with GPIO22 has 21 and 22
+SHUNT_UOHM = 10_000  # 10_000 is marked R010, and 100_000 R100
 POLARITY = 1  # -1 if the log shows a negative current while charging
-SDA_PIN, SCL_PIN = (21, 22) if sys.platform == "esp32" else (4, 5)
+ADDRESS = None  # on the I2C bus; None is the chip's usual one
+READ_ONLY = False  # True writes nothing to the chip
+SERIES = 1  # the cells of a JBD or JK BMS
+INPUTS = ()  # the VC numbers of a BQ769x0 that have a cell
+DEAD_BAND_UA = None  # smaller currents read as zero
 
+sensor = open_sensor(
+    SENSOR,
+    PINS,
+    SHUNT_UOHM,
+    SERIES,
+    INPUTS,
+    DEAD_BAND_UA,
+    polarity=POLARITY,
+    address=ADDRESS,
+    read_only=READ_ONLY,
+)
+cells = len(sensor.voltages_uv)
 with open("profile.bin", "rb") as file:
-    gauge = Gauge(file.read())
+    if cells == 1:
+        gauge = Gauge(file.read())
+    else:
+        from cellvitals.pack import Pack
 
-i2c = I2C(0, sda=Pin(SDA_PIN), scl=Pin(SCL_PIN), freq=100_000)
-sensor = INA226(i2c, SHUNT_UOHM, polarity=POLARITY)
-loop = Loop(gauge, sensor, store=Store(gauge), on_tick=SerialLog(sys.stdout))
+        gauge = Pack(file.read(), cells)
+
+loop = Loop(gauge, sensor, store=Store(gauge), on_tick=SerialLog(sys.stdout, cells))
 loop.run()

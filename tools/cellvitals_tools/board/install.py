@@ -54,8 +54,12 @@ def check_loadable(board: Board, folder: Path) -> None:
         raise InputError(f"{board.port}: the firmware does not load {cause}")
 
 
-def install(board: Board, folder: Path) -> Iterator[tuple[str, str]]:
-    """Yield each path with what became of it. Saved state and an existing main.py are never touched."""
+def existing_main(board: Board) -> bytes | None:
+    return bytes(board.transport.fs_readfile(MAIN)) if board.transport.fs_exists(MAIN) else None
+
+
+def install(board: Board, folder: Path, replace_main: bool = False) -> Iterator[tuple[str, str]]:
+    """Yield each path with what became of it. Saved state is never touched."""
     names = sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
     # A left-over .py, as from mip, would be imported in place of its .mpy. Removing first also makes room.
     for own in OWN_FOLDERS:
@@ -71,7 +75,7 @@ def install(board: Board, folder: Path) -> Iterator[tuple[str, str]]:
         exists = board.transport.fs_exists(name)
         if exists and _holds(board, name, data):
             yield name, "unchanged"
-        elif exists and name == MAIN:
+        elif exists and name == MAIN and not replace_main:
             yield name, "kept"
         else:
             _copy(board, name, data)

@@ -3,6 +3,7 @@
 import ast
 import contextlib
 import io
+import time
 from argparse import Namespace
 from collections.abc import Iterator
 from typing import Any
@@ -10,6 +11,8 @@ from typing import Any
 from cellvitals_sim.errors import InputError
 
 SILENCE_S = 10  # mpremote waits for ever on some ports unless reads are given a limit
+PROMPT = ">>> "
+LISTEN_S = 12
 _SOFT_RESET = b"\x04"
 # A soft reset ends these ports' process, so their imports are dropped by hand.
 _DESKTOP_PLATFORMS = ("linux", "darwin", "win32")
@@ -66,10 +69,22 @@ class Board:
         if self.is_desktop:
             return False
         self.transport.exit_raw_repl()
-        self.transport.read_until(1, b">>> ")
+        self.transport.read_until(1, PROMPT.encode())
         self.transport.serial.write(_SOFT_RESET)
         self.transport.serial.flush()
         return True
+
+    def lines(self) -> Iterator[str]:
+        """What the board prints in the next few seconds. A prompt counts as a line."""
+        serial = self.transport.serial
+        until = time.monotonic() + LISTEN_S
+        line = b""
+        while (left_s := until - time.monotonic()) > 0:
+            serial.timeout = left_s
+            line += serial.read(1)
+            if line.endswith(b"\n") or line == PROMPT.encode():
+                yield line.decode(errors="replace").rstrip("\r\n")
+                line = b""
 
 
 @contextlib.contextmanager

@@ -3,11 +3,11 @@
 import argparse
 from pathlib import Path
 
-from ..board import ARCHITECTURES
+from ..board import ARCHITECTURES, settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--profile", required=True, metavar="P", help="a profile's name or its JSON file")
+    settings.add_arguments(parser)
     parser.add_argument("-o", "--output", required=True, type=Path, metavar="DIR", help="the folder to fill")
     parser.add_argument(
         "--arch", choices=ARCHITECTURES, help="compile the arithmetic to machine code for this processor"
@@ -15,16 +15,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from cellvitals_sim.profile import load_profile
+    from cellvitals_sim.output import atomic_write
 
     from ..board.bundle import MAIN, OWN_FOLDERS, build
+    from ..board.sources import example_main
 
-    had_main = (args.output / MAIN).exists()
-    files = build(load_profile(args.profile), args.output, args.arch)
+    profile = settings.chosen_profile(args)
+    target = args.output / MAIN
+    had_main = target.exists()
+    source = (target if had_main else example_main()).read_bytes()
+    main = settings.with_settings(source, args, str(target))
+    files = build(profile, args.output, args.arch)
+    if main != source:
+        with atomic_write(target, "wb") as file:
+            file.write(main)
     sizes = {path.relative_to(args.output).as_posix(): path.stat().st_size for path in files}
     print(f"{'bytes':>7}  file in {args.output}")
     for name, size in sizes.items():
-        print(f"{size:7}  {name}" + (" (kept as it was)" if had_main and name == MAIN else ""))
+        print(
+            f"{size:7}  {name}"
+            + (" (kept as it was)" if had_main and main == source and name == MAIN else "")
+        )
     print()
     for own in OWN_FOLDERS:
         print(f"{sum(size for name, size in sizes.items() if name.startswith(own + '/')):7}  {own}")

@@ -1,4 +1,4 @@
-"""Copy the gauge and a profile to a board, verify the copy, and run a self-test there."""
+"""Copy the gauge and a profile to a board, run a self-test there, and show its first readings."""
 
 import argparse
 import sys
@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..board import ARCHITECTURES
+from ..board import ARCHITECTURES, settings
 
 if TYPE_CHECKING:
     from ..board.selfcheck import Outcome
@@ -15,7 +15,7 @@ SELF_TEST_FAILED = 1
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--profile", required=True, metavar="P", help="a profile's name or its JSON file")
+    settings.add_arguments(parser)
     parser.add_argument(
         "--port", default="auto", help="such as /dev/ttyACM0 or COM3 (default: the first USB serial port)"
     )
@@ -27,20 +27,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from cellvitals_sim.profile import load_profile
-
-    from ..board import install, selfcheck
-    from ..board.bundle import build
+    from ..board import install, live, selfcheck
+    from ..board.bundle import MAIN, build
     from ..board.link import connect
 
-    profile = load_profile(args.profile)
+    profile = settings.chosen_profile(args)
     with tempfile.TemporaryDirectory() as scratch, connect(args.port) as board:
         print(f"{board.port}: {board.evaluate('sys.version').split('; ')[-1]}", flush=True)
         folder = Path(scratch)
         build(profile, folder, install.board_arch(board) if args.arch == "auto" else args.arch)
         install.check_loadable(board, folder)
         board.clear()
-        for name, fate in install.install(board, folder):
+        existing = install.existing_main(board)
+        source = (folder / MAIN).read_bytes() if existing is None else existing
+        main = settings.with_settings(source, args, f"{board.port}: {MAIN}")
+        if main != source:
+            (folder / MAIN).write_bytes(main)
+        for name, fate in install.install(board, folder, replace_main=main != source):
             print(f"  {fate:9}  {name}", flush=True)
         print("Every copy was verified by SHA-256. Running the self-test.", flush=True)
         outcome = selfcheck.check(board, profile)
@@ -48,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
         if outcome.differences:
             return SELF_TEST_FAILED
         if board.restart():
-            print("The board has restarted, and is running main.py.")
+            live.show_readings(board.port, board.lines())
     return 0
 
 

@@ -22,7 +22,7 @@ from cellvitals_board.trace import Trace
 
 START_MS = 2**30 - 3_000_000  # the clock wraps during the charge
 BQ_INPUTS = (1, 2, 3, 5)
-COMMANDS = (0x0C, 0x10, 0x17, 0x1A)
+COMMANDS = (0x0C, 0x0D, 0x0E, 0x0F, 0x10, 0x11, 0x17, 0x1A)
 UNPLUGGED_AT_S = 100
 INA_PARTS = {"ina219": (INA219, Ina219Chip), "ina226": (INA226, Ina226Chip), "ina228": (INA228, Ina228Chip)}
 BMS_PARTS = {"jbd": (JBD, JbdBms, 16), "jk": (JK, JkBms, 4)}
@@ -99,7 +99,7 @@ class Rig:
         if loop.time_s % 16 == 0:
             can.fill_frame(self.frame, self.gauge)
             for command in COMMANDS:
-                smart_battery.fill_reply(self.reply, self.gauge, command)
+                smart_battery.fill_reply(self.reply, self.gauge, command, smart_battery.CAPACITY_MODE, 76_800)
         self.chip.connected = not UNPLUGGED_AT_S <= loop.time_s < UNPLUGGED_AT_S + 3
         self.convert()
 

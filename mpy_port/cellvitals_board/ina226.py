@@ -107,4 +107,9 @@ class INA226(INA2xx):
     def _tripped(self) -> int:
         watched = self._watched
         ours = watched and self._read_word(_ALERT_LIMIT) == (HIGH_LIMIT if watched > 0 else LOW_LIMIT)
-        return watched if ours and self._read_word(_MASK_ENABLE) & _ALERT_FLAG else 0
+        if not ours:
+            return 0
+        flags = self._read_word(_MASK_ENABLE)
+        if not flags & _ALERT_SETTINGS:  # a failed transfer left it half set, so have it set afresh
+            self._write_word(_ALERT_LIMIT, 0)
+        return watched if flags & _ALERT_FLAG else 0

@@ -173,6 +173,14 @@ def test_an_owners_fast_alert_keeps_its_speed_limit_and_latch(driver, chip_type,
     assert flags not in touched(chip.reads)
 
 
+def test_an_alert_that_a_failed_transfer_left_off_is_set_again():
+    chip = Ina226Chip()
+    sensor = INA226(chip, 10_000)
+    chip.registers[0x06] = 0
+    assert sensor.read()
+    assert (chip.registers[0x06], chip.registers[0x07]) == (0x4001, 0x800F)
+
+
 def test_an_alert_that_is_set_later_is_left_alone():
     chip = Ina226Chip()
     sensor = INA226(chip, 10_000)

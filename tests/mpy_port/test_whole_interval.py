@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from cellvitals import Gauge
 from cellvitals_board.bq769x0 import BQ769x0
 from cellvitals_board.ina219 import INA219
 from cellvitals_board.ina226 import INA226
@@ -14,7 +15,8 @@ from cellvitals_board.ina260 import INA260
 from cellvitals_board.interval import Mean
 from cellvitals_board.loop import Loop
 from mpy_port.board_fakes import Recorder
-from mpy_port.timed_chips import Cell, Timed219, Timed226, Timed228, Timed260, TimedBq
+from mpy_port.board_profiles import datasheet
+from mpy_port.timed_chips import Cell, CycledCell, Timed219, Timed226, Timed228, Timed260, TimedBq
 
 PARTS = {
     "ina219": (Timed219, INA219),
@@ -128,6 +130,23 @@ def test_a_clipped_burst_inside_a_sample_is_timed_named_and_still_fed(part, ohms
 def test_the_ina226_catches_a_burst_of_5_ms_in_the_direction_that_is_near_its_limit(sign, polarity):
     gauge = Rig("ina226", bursts(0.5 * sign, sign, 5, 9000, 5500), 0.1, polarity=polarity).run(6)
     assert [clipped_ua for _, clipped_ua in gauge.overloads] == [819_175 * sign * polarity]
+
+
+def counted_on_an_ina226(load, shunt_uohm):
+    """The gauge after a whole discharge, and what the cell really gave."""
+    cell, gauge = CycledCell(load), Gauge(datasheet().to_bytes())
+    chip = Timed226().start(cell, shunt_uohm / 1e6)
+    chip.times_ms, chip.averages = lambda: (35.2, 35.2), lambda: 16  # the same cycle, quicker to simulate
+    loop = Loop(gauge, INA226(chip, shunt_uohm), clock=chip)
+    while cell.ms < cell.empty_at_ms + 200_000:
+        chip.sleep_ms(loop.poll())
+    gauge.finish()
+    return gauge, cell.delivered_mah
+
+
+def test_a_cell_with_a_radio_on_it_reads_its_true_capacity():
+    gauge, true_mah = counted_on_an_ina226(bursts(-0.5, -0.3), 10_000)
+    assert gauge.capacity_mah == pytest.approx(true_mah, rel=0.01)
 
 
 @given(st.lists(st.tuples(st.integers(-(2**27), 2**27), st.integers(1, 6000)), min_size=1, max_size=10))

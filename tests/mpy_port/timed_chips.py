@@ -7,6 +7,11 @@ from mpy_port.board_fakes import BqChip, Clock, Ina219Chip, Ina226Chip, Ina228Ch
 AVERAGES = (1, 4, 16, 64, 128, 256, 512, 1024)
 
 
+def mean_over(load, start_ms, span_ms):
+    slices = math.ceil(span_ms / 9)
+    return sum(load(start_ms + span_ms * (n + 0.5) / slices) for n in range(slices)) / slices
+
+
 class Cell:
     """A resistance and one RC pair behind a fixed voltage. `load(ms)` is the current in amperes."""
 
@@ -18,8 +23,7 @@ class Cell:
 
     def run(self, span_ms):
         """The mean current and voltage over the next span."""
-        slices = math.ceil(span_ms / 2)
-        amps = sum(self.load(self.ms + span_ms * (n + 0.5) / slices) for n in range(slices)) / slices
+        amps = mean_over(self.load, self.ms, span_ms)
         self.ms += span_ms
         self.coulombs += amps * span_ms / 1000
         self.polarised_v += (0.03 * amps - self.polarised_v) * span_ms / 30_000
@@ -149,3 +153,30 @@ class TimedBq(BqChip, Timed):
     def convert(self, shunt_code, bus_code):
         self.set_word(0x32, shunt_code)
         self.set_cell(1, bus_code)
+
+
+class CycledCell:
+    """A 2 Ah cell that holds 90 % of that. It is topped up, rested, and emptied by `load(ms)`."""
+
+    OCV = (3.0, 3.456, 3.54, 3.6, 3.648, 3.708, 3.792, 3.876, 3.972, 4.08, 4.206, 4.332)
+
+    def __init__(self, load):
+        self.load = load
+        self.ms = self.delivered_mah = 0.0
+        self.level = 0.97
+        self.full_at_ms = self.empty_at_ms = math.inf
+
+    def run(self, span_ms):
+        point, between = divmod(10 * max(self.level, 0), 1)
+        volts = self.OCV[int(point)] * (1 - between) + self.OCV[int(point) + 1] * between
+        amps = 0
+        if self.ms < self.full_at_ms:
+            amps = min(1, (4.2 - volts) / Cell.OHMS)
+            self.full_at_ms = self.ms if amps < 0.04 else math.inf
+        elif self.full_at_ms + 300_000 < self.ms < self.empty_at_ms:
+            amps = mean_over(self.load, self.ms, span_ms)
+            self.delivered_mah -= amps * span_ms / 3600
+            self.empty_at_ms = self.ms if volts < 3.015 else math.inf
+        self.ms += span_ms
+        self.level += amps * span_ms / 3600 / 1800
+        return amps, volts + Cell.OHMS * amps

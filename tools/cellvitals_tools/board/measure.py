@@ -55,6 +55,7 @@ _HEAP_STEPS = {
     "Loop": "from cellvitals_board.loop import Loop; loop = Loop(gauge, sensor)",
     "Store": "from cellvitals_board.store import Store; store = Store(gauge, ROOT + '/state')",
     "SerialLog": "from cellvitals_board.serial_log import SerialLog; log = SerialLog(Bus())",
+    "JK, for 16 cells": "from cellvitals_board.jk import JK; bms = JK(Bus(), 16)",
     "can": "import cellvitals_board.can",
     "smart_battery": "import cellvitals_board.smart_battery",
 }

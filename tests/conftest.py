@@ -39,4 +39,4 @@ def datasheet():
     """The same simulated cell type, known only by its rating and voltage limits."""
     from cellvitals_sim.profile import datasheet_profile
 
-    return datasheet_profile(2.0, 4.2, 3.0)
+    return datasheet_profile(2.0, 4.2, 3.0, discharge_c=1.0)

@@ -28,7 +28,7 @@ def test_unseen_cells_stay_as_accurate_as_they_are(shared, name):
 
 
 def test_a_datasheet_profile_follows_real_cells_from_one_count(shared):
-    profile = datasheet_profile(*SETS["nasa_hot"].limits)
+    profile = datasheet_profile(*SETS["nasa_hot"].limits, discharge_c=1.0)
     assert_honest_and_within([score(log, "service", profile) for log in logs_of(shared, "nasa_hot")], 2.7)
 
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -96,10 +97,22 @@ def save_profile(profile: Profile, path: str | Path) -> None:
 
 
 def datasheet_profile(
-    rated_ah: float, full_v: float, empty_v: float, resistance_ohm: float | None = None
+    rated_ah: float,
+    full_v: float,
+    empty_v: float,
+    chemistry: str | float | None = None,
+    discharge_c: float = 0.2,
+    resistance_ohm: float | None = None,
 ) -> Profile:
-    """A profile without ageing data: it counts when it can, and learns the cell from its own counts."""
-    flat = full_v < _FLAT_BELOW_V
+    """A profile without ageing data: it counts when it can, and learns the cell from its own counts.
+
+    `discharge_c` is the load at which the capacity is rated. A number in place of `chemistry` is taken for
+    `resistance_ohm`, which used to come fourth.
+    """
+    if isinstance(chemistry, Real):
+        chemistry, resistance_ohm = None, float(chemistry)
+    chemistry = chemistry.lower() if isinstance(chemistry, str) else chemistry
+    flat = chemistry == "lfp" if chemistry else full_v < _FLAT_BELOW_V
     width_v = 0.01 if flat else 0.02
     bins = {
         "first_v": round(full_v - (_DATASHEET_BINS + 1) * width_v, 6),
@@ -111,5 +124,10 @@ def datasheet_profile(
     }
     methods = {"own_incremental": {"settings": bins}, "own_decay": {"settings": {"horizon_s": 3040}}}
     limits = {"rated_ah": rated_ah, "full_v": full_v, "empty_v": empty_v}
-    cell = {"flat_ocv": flat, "new_resistance_ohm": resistance_ohm}
+    cell = {
+        "chemistry": chemistry,
+        "discharge_c": discharge_c,
+        "flat_ocv": flat,
+        "new_resistance_ohm": resistance_ohm,
+    }
     return make_profile({"name": "datasheet", **limits, "cell": cell, "methods": methods}, "datasheet values")

@@ -2,12 +2,21 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
 from cellvitals.estimation.models import MOST_INPUTS, MOST_UNITS
 from cellvitals.records import MOST_FEATURES
 
 from .. import catalogue
+from ..chemistries import Chemistry
 
 FORMAT = "cellvitals-profile"
 VERSION = 1
@@ -114,6 +123,7 @@ class Method(Section):
 class Cell(Section):
     """What counting, resistance and fusion need to know. The defaults suit a datasheet-only profile."""
 
+    chemistry: Chemistry | None = None
     taper_c: Rate = 0.05
     discharge_c: Rate = 1.0
     flat_ocv: bool = False
@@ -125,6 +135,10 @@ class Cell(Section):
     prior_capacity: float = Field(default=0.85, ge=0.1, le=1.6)
     prior_sigma: float = Field(default=0.3, ge=0.01, le=0.4)
     fade_per_cycle: float = Field(default=0.002, ge=0.00005, le=0.05)  # how fast doubt grows, not an estimate
+
+    @model_serializer(mode="wrap")
+    def _without_unknown_chemistry(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {name: value for name, value in dump(self).items() if name != "chemistry" or value}
 
     @model_validator(mode="after")
     def _table_rises(self) -> Self:

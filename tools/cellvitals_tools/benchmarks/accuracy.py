@@ -47,7 +47,7 @@ def one_cell(engine: str, variants: list[str], log: Path) -> Results:
     results = {}
     for row in TARGETS:
         scenario, used = (
-            ("service", datasheet_profile(*SETS[log.parent.name].limits))
+            ("service", datasheet_profile(*SETS[log.parent.name].limits, discharge_c=1.0))
             if row == DATASHEET
             else (row, profile)
         )

@@ -5,6 +5,7 @@ import ast
 import math
 from typing import TYPE_CHECKING, Any
 
+from cellvitals_sim.chemistries import CHEMISTRIES
 from cellvitals_sim.errors import InputError
 
 if TYPE_CHECKING:
@@ -59,7 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     cell("--rated-ah", type=float, metavar="AH")
     cell("--full-v", type=float, metavar="V", help="the charger's CV level, for one cell")
     cell("--empty-v", type=float, metavar="V", help="the discharge cut-off, for one cell")
-    cell("--chemistry", type=str.lower, choices=("lfp", "nmc", "nca", "lco"))
+    cell("--chemistry", type=str.lower, choices=CHEMISTRIES)
     cell("--discharge-c", type=float, metavar="C", help="the load at which capacity is rated (default: 0.2)")
     sensor = parser.add_argument_group("the sensor: each flag sets a line of main.py").add_argument
     sensor("--sensor", type=str.lower, choices=sorted(_ON_I2C + _ON_UART), help="(default: ina226)")

@@ -30,6 +30,7 @@ benchmarks: .venv/installed
 	$(BENCH).papers $(DATA) --write docs/papers.md
 	$(BENCH).budgets $(DATA) --write docs/performance.md
 	$(BENCH).desktop $(DATA) --write docs/performance.md
+	$(BENCH).big_pack $(DATA) --write docs/performance.md
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -2,12 +2,18 @@
 
 import contextlib
 import io
+import re
 from functools import cache
 from html.parser import HTMLParser
 from typing import NamedTuple
 
 from cellvitals_sim.profile import save_profile
+from cellvitals_sim.readers import Log, log_from_samples
+from cellvitals_sim.samples import select
 from cellvitals_sim.simulated import Bench, Cell
+from cellvitals_tools import api
+from cellvitals_tools.analysis.datasheet import Given
+from cellvitals_tools.battery import Battery
 from cellvitals_tools.bdf_writer import write_log
 from cellvitals_tools.cli import main
 
@@ -101,3 +107,26 @@ class Page(HTMLParser):
             self.charts.setdefault(data, 0)
         if not {"svg", "style"} & set(self._inside):
             self.text += data.replace("\n", "").replace("\xa0", " ")
+
+
+def in_chunks(samples, rows):
+    """A log that comes in pieces of so many rows."""
+    summary = log_from_samples(samples, "cell").summary
+    starts = range(0, summary.rows, rows)
+    cells = samples.voltage_v.shape[1]
+    return Log("cell", cells, summary, lambda: (select(samples, slice(at, at + rows)) for at in starts))
+
+
+def studied(log, rated_ah, **given):
+    """The battery and its findings, without running the gauge."""
+    battery = Battery.of(api.as_log(log), Given(rated_ah, **given))
+    for _ in battery.findings.watch(battery.log.chunks()):
+        pass
+    return battery
+
+
+def gauge_figures(summary):
+    """The numbers in the gauge's own lines of a summary, its health first, whether or not that leads."""
+    lines = {line[:11].strip(): line for line in summary.splitlines()}
+    text = " ".join([lines.get("Gauge", lines["Health"]), lines["Resistance"], lines["Use"]])
+    return [float(number) for number in re.findall(r"\d[\d.]*", text)]

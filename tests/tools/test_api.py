@@ -88,3 +88,10 @@ def test_the_examples_in_the_docs_run_and_find_the_true_capacity(tmp_path, monke
     exec("\n".join(re.findall(r"(?s)```python\n(.*?)```", text)), names)
     assert names["result"].capacity_ah == pytest.approx(names["life"].truth_ah[-1], abs=0.1)
     assert {path.name for path in tmp_path.iterdir()} == {"cell.json", "cell.html"}
+
+
+def test_a_datasheets_fourth_argument_is_its_chemistry_or_as_released_its_resistance():
+    assert api.datasheet_profile(2, 4.2, 3, "nca", 1.0).cell.chemistry == "nca"
+    released = api.datasheet_profile(2, 4.2, 3, 0.05)
+    assert released == api.datasheet_profile(2, 4.2, 3, resistance_ohm=0.05)
+    assert (released.cell.chemistry, released.cell.new_resistance_ohm) == (None, 0.05)

@@ -82,3 +82,9 @@ def test_every_command_in_the_desktop_guide_parses():
     commands = re.findall(r"(?m)^cellvitals (.*)", guide.replace("\\\n", ""))
     parsed = [build_parser().parse_args(shlex.split(command)).command for command in commands]
     assert set(parsed) >= {"demo", "inspect", "calibrate", "replay", "validate"}
+
+
+def test_the_chemistry_and_rated_load_reach_the_profile(tmp_path):
+    succeed("calibrate", *LIMITS, "--chemistry", "LFP", "--discharge-c", 0.5, "-o", tmp_path / "p.json")
+    cell = load_profile(tmp_path / "p.json").cell
+    assert (cell.chemistry, cell.flat_ocv, cell.discharge_c) == ("lfp", True, 0.5)

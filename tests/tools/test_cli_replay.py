@@ -3,7 +3,6 @@
 import csv
 import io
 import json
-import re
 import sys
 from dataclasses import replace
 
@@ -15,7 +14,7 @@ from cellvitals_sim.profile import profile_text
 from cellvitals_sim.reference import run as reference_run
 from cellvitals_sim.samples import select
 from cellvitals_tools.cli import main
-from tools.desk import run, saved_log, saved_profile, succeed, two_charges
+from tools.desk import gauge_figures, run, saved_log, saved_profile, succeed, two_charges
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +52,8 @@ def test_the_summary_answers_first_and_the_csv_ends_near_the_truth(one_run):
     assert last["source"] == "fused"
     assert abs(float(last["capacity_ah"]) - two_charges().true_ah) < 3 * float(last["sigma_ah"]) < 0.15
     assert summary.startswith("Health")
-    assert float(summary.split()[1]) == pytest.approx(50 * float(last["capacity_ah"]), abs=0.06)
+    assert float(summary.split()[1]) == pytest.approx(50 * two_charges().true_ah, abs=0.2)
+    assert gauge_figures(summary)[0] == pytest.approx(50 * float(last["capacity_ah"]), abs=0.06)
 
 
 @pytest.mark.parametrize("engine", ["micropython", "micropython32"])
@@ -67,7 +67,7 @@ def test_micropython_writes_the_same_csv_as_the_fixed_engine(engine, log, profil
 @pytest.mark.parametrize("engine", ["float", "reference"])
 def test_the_other_engines_end_within_a_quarter_point(engine, log, profile, one_run):
     summary = succeed("replay", log, "--profile", profile, "--engine", engine)
-    assert float(summary.split()[1]) == pytest.approx(float(one_run[0].split()[1]), abs=0.25)
+    assert gauge_figures(summary)[0] == pytest.approx(gauge_figures(one_run[0])[0], abs=0.25)
 
 
 @pytest.mark.parametrize(
@@ -87,9 +87,8 @@ def test_two_parts_with_a_state_give_what_one_run_gives(place, within_ah, profil
         figures = [[float(row.pop(name)) for name in ("capacity_ah", "sigma_ah")] for row in (ours, theirs)]
         assert figures[0] == pytest.approx(figures[1], abs=within_ah, rel=0)
         assert ours == theirs
-    numbers = [re.findall(r"\d[\d.]*", text.split("\n\n")[0]) for text in (summary, one_run[0])]
-    assert np.array(numbers[0], float) == pytest.approx(
-        np.array(numbers[1], float), rel=0, abs=0.11 * bool(within_ah)
+    assert gauge_figures(summary) == pytest.approx(
+        gauge_figures(one_run[0]), rel=0, abs=0.11 * bool(within_ah)
     )
 
 

@@ -6,25 +6,19 @@ from dataclasses import asdict
 import numpy as np
 import pytest
 
-from cellvitals_sim.readers import Log, log_from_samples, open_log
+from cellvitals_sim.readers import log_from_samples, open_log
 from cellvitals_sim.samples import select
 from cellvitals_sim.simulated import Bench, Cell
 from cellvitals_tools import activity
 from cellvitals_tools.activity import Activity
 from cellvitals_tools.guessed_limits import Limits, guess_limits
-from tools.desk import saved_log, saved_profile, succeed, two_charges
+from tools.desk import in_chunks, saved_log, saved_profile, succeed, two_charges
 
 LIMITS = Limits(2.0, 4.2, 3.0)
 
 
 def counts(found):
     return [found[kind].count for kind in ("charge", "rest", "discharge")] + [found["charge"].with_cv]
-
-
-def in_chunks(samples, rows):
-    summary = log_from_samples(samples, "cell").summary
-    starts = range(0, summary.rows, rows)
-    return Log("cell", 1, summary, lambda: (select(samples, slice(at, at + rows)) for at in starts))
 
 
 @pytest.fixture(scope="module")

@@ -16,7 +16,7 @@ from cellvitals_tools.report import References, Study, study
 from cellvitals_tools.report.agreement import agreement_section
 from cellvitals_tools.report.cv_fit import cv_section
 from cellvitals_tools.report.relaxation import relaxation_section
-from tools.desk import Page, saved_log, saved_profile, succeed, two_charges
+from tools.desk import Page, gauge_figures, saved_log, saved_profile, succeed, two_charges
 
 NAME = "<img src=x> $\\frac{a$ & {{ 7*7 }}"
 
@@ -57,6 +57,7 @@ def test_the_page_draws_each_thing_that_the_gauge_saw(full):
     summary, page = full
     methods = len(re.findall(r"(?m)^\w+ +[1-9]\d*  \d", summary))
     assert page.charts == {
+        "What was measured": 1,
         "Capacity over life": 1,
         "Each method's estimates": methods,
         "Phases on the raw trace": 2,
@@ -71,7 +72,7 @@ def test_the_page_draws_each_thing_that_the_gauge_saw(full):
 
 def test_the_error_is_measured_against_the_table_beside_the_log(full):
     summary, page = full
-    error = abs(float(summary.split()[1]) - 50 * two_charges().true_ah)
+    error = abs(gauge_figures(summary)[0] - 50 * two_charges().true_ah)
     assert float(re.search(r"Mean error (\S+) points", page.text)[1]) == pytest.approx(error, abs=0.11)
 
 

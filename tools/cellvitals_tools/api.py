@@ -1,7 +1,8 @@
 """Replay and calibration from Python, on arrays, a DataFrame or files. See docs/python.md."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cellvitals_sim.errors import InputError
-from cellvitals_sim.profile import Profile, datasheet_profile, load_profile, save_profile
+from cellvitals_sim.profile import Profile, datasheet_profile, load_profile, make_profile, save_profile
 from cellvitals_sim.readers import (
     Log,
     ReadOptions,
@@ -23,12 +24,17 @@ from cellvitals_sim.readers import (
 )
 from cellvitals_sim.readings import REASONS, Reading
 from cellvitals_sim.reference.trace import Trace
-from cellvitals_sim.replay import Outcome, Replay
+from cellvitals_sim.replay import CellHealth, Outcome, Replay
 from cellvitals_sim.samples import Floats, Samples
 from cellvitals_sim.ticks import Resampler, join
 
+from .analysis.capacity_tests import CapacityTest
+from .analysis.pack import PackDiagnosis
+from .answer import Answer
+from .battery import Battery, given_or_none
 from .calibration import KnownCell, fit_profile, known_cell
-from .summary import Tally, replay_lines
+from .replay_summary import ReplaySummary
+from .summary import Tally, warnings
 
 __all__ = [
     "InputError",
@@ -51,19 +57,43 @@ class ReplayResult:
     log: Log = field(repr=False)
     profile: Profile = field(repr=False)
     engine: str
+    battery: Battery | None = field(default=None, repr=False)
+
+    @cached_property
+    def _summary(self) -> ReplaySummary:
+        battery = self.battery or Battery.studied(self.log, self.profile)
+        return ReplaySummary(battery, self.outcome, Tally.of(self.readings))
 
     def __str__(self) -> str:
         """What `cellvitals replay` prints."""
-        return "\n".join(replay_lines(self.outcome, Tally.of(self.readings), self.profile))
+        return "\n".join(self._summary.lines())
+
+    def summary(self) -> dict[str, Any]:
+        """What `cellvitals replay --json` prints."""
+        return self._summary.facts() | {"warnings": list(warnings(self.log, self.outcome))}
 
     @property
     def capacity_ah(self) -> float | None:
-        """The final fused capacity, of a pack's weakest cell; None while unknown."""
-        return self.outcome.cells[self.outcome.weakest or 0].capacity_ah
+        """The summary's figure, or with a calibrated profile always the gauge's; None while unknown."""
+        return self._figure.capacity_ah
 
     @property
     def sigma_ah(self) -> float | None:
-        return self.outcome.cells[self.outcome.weakest or 0].sigma_ah
+        return self._figure.sigma_ah
+
+    @property
+    def _figure(self) -> Answer | CellHealth:
+        calibrated = any(method.models for method in self.profile.enabled().values())
+        return self._summary.gauge if calibrated and self._summary.gauge.capacity_ah else self._summary.answer
+
+    @property
+    def measured(self) -> CapacityTest | None:
+        """The best discharge or charge that the log holds, complete or not."""
+        return self._summary.answer.test
+
+    @property
+    def pack(self) -> PackDiagnosis | None:
+        return self._summary.battery.findings.pack
 
     def frame(self) -> pd.DataFrame:
         """A row for each reading, with the methods' features as further columns."""
@@ -83,7 +113,9 @@ class ReplayResult:
         from .report import References, Study, write_replay_report  # brings matplotlib
 
         known = None if capacities is None else References(*_as_references(capacities, "capacities"))
-        study = Study(self.log, self.profile, self.engine, self.readings, self.outcome, known)
+        study = Study(
+            self.log, self.profile, self.engine, self.readings, self.outcome, known, battery=self.battery
+        )
         write_replay_report(study, path)
 
 
@@ -126,14 +158,34 @@ def as_log(log: LogLike, options: ReadOptions | None = None) -> Log:
 
 
 def replay(
-    log: LogLike, profile: Profile | str | Path, engine: str = "fixed", options: ReadOptions | None = None
+    log: LogLike,
+    profile: Profile | str | Path | None = None,
+    engine: str = "fixed",
+    options: ReadOptions | None = None,
+    *,
+    rated_ah: float | None = None,
+    full_v: float | None = None,
+    empty_v: float | None = None,
+    chemistry: str | None = None,
+    series: int | None = None,
 ) -> ReplayResult:
-    """`profile` is a Profile, a file, or the name of a shipped one."""
-    profile = profile if isinstance(profile, Profile) else load_profile(profile)
+    """`profile` is a Profile, a file, or the name of a shipped one. Without it, `rated_ah` is enough."""
+    options = options or ReadOptions()
+    options = options if series is None else replace(options, series=series)
+    sheet = {
+        "full_v": full_v,
+        "empty_v": empty_v,
+        "chemistry": chemistry and chemistry.lower(),
+        "series": options.series,
+    }
+    given = given_or_none(profile is not None, rated_ah, **sheet)
+    known = given or (profile if isinstance(profile, Profile) else load_profile(profile or ""))
     opened = as_log(log, options)
-    check_fit(opened, profile.rated_ah, profile.full_v, profile.empty_v)
-    run = Replay(opened.chunks(), opened.cells, profile, engine)
-    return ReplayResult(list(run), run.outcome, opened, profile, engine)
+    if options.series and options.series > 1 and opened.cells == opened.series_cells == 1:
+        opened = opened.mean_cell(options.series)  # arrays are taken as they come
+    battery = Battery.of(opened, known)
+    run = Replay(battery.findings.watch(battery.log.chunks()), opened.cells, battery.profile, engine)
+    return ReplayResult(list(run), run.outcome, battery.log, battery.profile, engine, battery)
 
 
 def prepare_cell(
@@ -163,9 +215,12 @@ def calibrate(
     capacities: Mapping[int, tuple[Any, Any]] | None = None,
     name: str = "",
     options: ReadOptions | None = None,
+    *,
+    chemistry: str | None = None,
+    discharge_c: float | None = None,
 ) -> Profile:
     """One log for each cell. `capacities` maps a log's index to its reference (time_s, capacity_ah)."""
-    datasheet_profile(rated_ah, full_v, empty_v)  # checks the limits
+    with_rating(datasheet_profile(rated_ah, full_v, empty_v), chemistry, discharge_c)  # checks them all
     if not isinstance(logs, list | tuple) or not logs:
         raise InputError(
             "calibration takes a list with one log for each cell; `datasheet_profile` needs none"
@@ -176,4 +231,12 @@ def calibrate(
     known = {index: _as_references(pair, f"capacities[{index}]") for index, pair in capacities.items()}
     limits = rated_ah, full_v, empty_v
     cells = [prepare_cell(log, limits, known.get(index), options) for index, log in enumerate(logs)]
-    return fit_profile(cells, name)
+    return with_rating(fit_profile(cells, name), chemistry, discharge_c)
+
+
+def with_rating(profile: Profile, chemistry: str | None, discharge_c: float | None) -> Profile:
+    """What the user states replaces what was fitted or assumed."""
+    fields = profile.model_dump()
+    stated = {"chemistry": chemistry and chemistry.lower(), "discharge_c": discharge_c}
+    fields["cell"] |= {name: value for name, value in stated.items() if value is not None}
+    return make_profile(fields, "datasheet values")

@@ -1,15 +1,17 @@
-"""What the terminal says: the answer first, then how it was reached."""
+"""Words and figures that the commands share, and printing them."""
 
+import json
 import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 from cellvitals import codes
 from cellvitals_sim.profile import Profile
 from cellvitals_sim.readers import Log
 from cellvitals_sim.readers.meaning.voltages import CELLS_LEFT_OUT
-from cellvitals_sim.readings import FUSED, REASONS, Reading
+from cellvitals_sim.readings import FUSED, Reading
 from cellvitals_sim.replay import CellHealth, Outcome
 
 PHASE_NAMES = {
@@ -42,6 +44,10 @@ class Tally:
             tally.add(reading)
         return tally
 
+    @property
+    def sources(self) -> list[str]:
+        return sorted({source for source, _ in self.outcomes})
+
     def add(self, reading: Reading) -> None:
         if reading.source != FUSED:
             self.outcomes[reading.source, reading.reason] += 1
@@ -56,6 +62,19 @@ def show(*lines: str) -> None:
     if not encoding.lower().startswith("utf"):
         text = text.translate(_IN_ASCII)
     print(text.encode(encoding, errors="replace").decode(encoding), flush=True)
+
+
+def show_json(facts: dict[str, Any]) -> None:
+    show(json.dumps(_rounded(facts), indent=2))
+
+
+def _rounded(value: Any) -> Any:
+    """Thirteen digits keep every reading, and drop the residue of converting units."""
+    if isinstance(value, dict):
+        return {key: _rounded(entry) for key, entry in value.items()}
+    if isinstance(value, list):
+        return [_rounded(entry) for entry in value]
+    return float(f"{value:.13g}") if isinstance(value, float) else value
 
 
 def count_of(count: int, noun: str) -> str:
@@ -86,46 +105,19 @@ def ampere_hours(value: float, rated_ah: float) -> str:
     return f"{value:.{decimals}f}"
 
 
+def plus_minus(value_ah: float, sigma_ah: float, rated_ah: float) -> str:
+    return f"{ampere_hours(value_ah, rated_ah)} ± {ampere_hours(sigma_ah, rated_ah)}"
+
+
+def percent_of_rated(value_ah: float, sigma_ah: float, rated_ah: float) -> str:
+    return f"{100 * value_ah / rated_ah:.1f} % ± {100 * sigma_ah / rated_ah:.1f}"
+
+
 def health_text(health: CellHealth, rated_ah: float) -> str:
     if health.capacity_ah is None or health.sigma_ah is None:
         return "unknown"
-    share = f"{100 * health.capacity_ah / rated_ah:.1f} % ± {100 * health.sigma_ah / rated_ah:.1f}"
-    capacity, sigma = (ampere_hours(value, rated_ah) for value in (health.capacity_ah, health.sigma_ah))
-    return f"{share} (one sigma): {capacity} ± {sigma} Ah of {rated_ah:g} Ah rated"
-
-
-def replay_lines(outcome: Outcome, tally: Tally, profile: Profile) -> Iterator[str]:
-    health = outcome.cells[outcome.weakest or 0]
-    weakest = (
-        f", in cell {outcome.weakest + 1}, the weakest"
-        if len(outcome.cells) > 1 and outcome.weakest is not None
-        else ""
-    )
-    yield f"Health      {health_text(health, profile.rated_ah)}{weakest}"
-    if health.waiting_for in ADVICE:
-        yield f"{'Needs' if health.capacity_ah is None else 'Surer after':<11} {ADVICE[health.waiting_for]}"
-    soh_r = "" if health.soh_r is None else f", SOH_R {100 * health.soh_r:.0f} %"
-    yield f"Resistance  {resistance_text(health.resistance_ohm)}{soh_r}"
-    yield (
-        f"Use         {outcome.cycles:.1f} equivalent full cycles,"
-        f" {outcome.throughput_ah:.4g} Ah of throughput, {count_of(outcome.bad_samples, 'bad sample')}"
-    )
-    if len(outcome.cells) > 1:
-        yield ""
-        for index, cell in enumerate(outcome.cells):
-            yield f"Cell {index + 1:<6} {health_text(cell, profile.rated_ah)}"
-    if tally.outcomes:
-        yield ""
-        yield f"{'Method':<13}{'Estimates':>9}  {'Latest, Ah':<18}Declined"
-    for source in sorted({source for source, _ in tally.outcomes}):
-        latest = tally.latest.get(source)
-        figures = (latest.capacity_ah or 0, latest.sigma_ah or 0) if latest else ()
-        shown = " ± ".join(ampere_hours(value, profile.rated_ah) for value in figures) or "-"
-        declined = [
-            f"{n} {REASONS[why]}" for (name, why), n in tally.outcomes.most_common() if name == source and why
-        ]
-        accepted = tally.outcomes[source, codes.ACCEPTED]
-        yield f"{source:<13}{accepted:>9}  {shown:<17} {'; '.join(declined)}".rstrip()
+    figures = health.capacity_ah, health.sigma_ah, rated_ah
+    return f"{percent_of_rated(*figures)} (one sigma): {plus_minus(*figures)} Ah of {rated_ah:g} Ah rated"
 
 
 def warnings(log: Log, outcome: Outcome | None = None) -> Iterator[str]:

@@ -4,6 +4,7 @@ import argparse
 import os
 from pathlib import Path
 
+from ..datasheet_flags import add_datasheet_arguments
 from ..reader_flags import add_reader_arguments, reader_options
 
 
@@ -11,9 +12,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "logs", nargs="*", metavar="LOG", help="capacities come from CELL.capacity.csv beside it, if any"
     )
-    parser.add_argument("--rated-ah", type=float, required=True)
-    parser.add_argument("--full-v", type=float, required=True, help="the charger's CV level, for one cell")
-    parser.add_argument("--empty-v", type=float, required=True, help="the discharge cut-off, for one cell")
+    add_datasheet_arguments(parser, required=True)
+    parser.add_argument(
+        "--discharge-c", type=float, metavar="X", help="the load that capacity is rated at: the logs', or 0.2"
+    )
     parser.add_argument("--resistance-mohm", type=float, help="a new cell's 10 s DC resistance, for SOH_R")
     parser.add_argument("--name", default="", help="a name to keep in the profile")
     parser.add_argument("--credit", default="", help="whose data these are, to keep in the profile")
@@ -29,14 +31,15 @@ def run(args: argparse.Namespace) -> int:
     from cellvitals_sim.profile import datasheet_profile, save_profile
     from cellvitals_sim.readers import capacities_to_show
 
-    from ..api import as_log, prepare_cell, references_beside
+    from ..api import as_log, prepare_cell, references_beside, with_rating
     from ..calibration import fit_profile
     from ..options import check_outputs
     from ..summary import profile_lines, show, warnings
 
     limits = args.rated_ah, args.full_v, args.empty_v
     resistance_ohm = None if args.resistance_mohm is None else args.resistance_mohm / 1000
-    profile = datasheet_profile(*limits, resistance_ohm)
+    profile = datasheet_profile(*limits, args.chemistry, resistance_ohm=resistance_ohm)
+    profile = with_rating(profile, args.chemistry, args.discharge_c)
     if args.report and not args.logs:
         raise InputError("--report needs at least one log to show")
     _check_logs(args.logs)
@@ -46,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
         logs.append(as_log(path, reader_options(args)))
         cells.append(prepare_cell(logs[-1], limits, references_beside(path)))
     if cells:
-        profile = fit_profile(cells, progress=True)
+        profile = with_rating(fit_profile(cells, progress=True), args.chemistry, args.discharge_c)
         profile.cell.new_resistance_ohm = resistance_ohm or profile.cell.new_resistance_ohm
         lines = [*profile_lines(profile, len(cells)), "", *(line for log in logs for line in warnings(log))]
         lines += [line for path in args.logs for line in capacities_to_show(path)[1]]

@@ -1,7 +1,6 @@
-"""Show how a log is read: its columns, units and sign, the rows set aside, and its charges and rests."""
+"""Show how a log is read: its columns, units and sign, the rows set aside, and what it holds."""
 
 import argparse
-import json
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
@@ -12,9 +11,11 @@ if TYPE_CHECKING:
     from cellvitals_sim.readers import Log
 
     from ..activity import Activity, Stretch
+    from ..analysis.usage import Usage
     from ..guessed_limits import Limits
 
 _SHOWN_STRETCHES = 12
+_SHOWN_DAYS = 31
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,15 +29,21 @@ def run(args: argparse.Namespace) -> int:
     from cellvitals_sim.readers import open_log
 
     from ..activity import Activity
+    from ..analysis.intervals import survey
+    from ..analysis.usage import Usage
     from ..options import progress_through
-    from ..summary import show
+    from ..summary import show, show_json
 
     log = open_log(args.logs, reader_options(args))
     limits, misfit = _limits(log, args.profile)
     with progress_through(log, "finding charges") as progress:
         activity = Activity(log, limits, progress)
+    usage = Usage.of(log, survey(log))
     if args.json:
-        show(json.dumps(_rounded(_facts(log, activity, misfit)), indent=2))
+        show_json(_facts(log, activity, misfit) | {"use": _use_facts(usage)})
+    elif usage.is_driving:
+        remarks = list(_remarks(activity, misfit))
+        show(*_lines(log), *_section("Trips, charges and days", [*remarks, *_usage_lines(log, usage)]))
     else:
         show(*_lines(log), *_section("Charges and rests", list(_activity_lines(activity, misfit))))
     return 0
@@ -74,13 +81,9 @@ def _facts(log: "Log", activity: "Activity", misfit: str | None) -> dict[str, An
     }
 
 
-def _rounded(value: Any) -> Any:
-    """Thirteen digits keep every reading, and drop the residue of converting units."""
-    if isinstance(value, dict):
-        return {key: _rounded(entry) for key, entry in value.items()}
-    if isinstance(value, list):
-        return [_rounded(entry) for entry in value]
-    return float(f"{value:.13g}") if isinstance(value, float) else value
+def _use_facts(usage: "Usage") -> dict[str, Any]:
+    sessions = {"trips": asdict(usage.trips), "charges": asdict(usage.charges)}
+    return {"driving": usage.is_driving, **sessions, "days": [asdict(day) for day in usage.days]}
 
 
 def _lines(log: "Log") -> Iterator[str]:
@@ -108,10 +111,7 @@ def _activity_lines(activity: "Activity", misfit: str | None) -> Iterator[str]:
     )
     origin = "guessed from the log (--profile gives the real ones)" if guessed else "from the profile"
     yield f"limits: {rated_ah:g} Ah, {empty_v:g} to {full_v:g} V, {origin}"
-    if misfit:
-        yield f"the profile does not fit, so replay would refuse: {misfit}"
-    if activity.stopped_at_s is not None:
-        yield f"the search stopped at {activity.stopped_at_s:.0f} s, after years of log; check --time-unit"
+    yield from _remarks(activity, misfit)
     stretches = sorted([*charges.listed, *rests.listed, *discharges.listed], key=lambda each: each.start_s)
     if stretches:
         yield ""
@@ -119,6 +119,31 @@ def _activity_lines(activity: "Activity", misfit: str | None) -> Iterator[str]:
         yield from map(_stretch_line, stretches[:_SHOWN_STRETCHES])
     if (more := charges.count + rests.count + discharges.count - _SHOWN_STRETCHES) > 0:
         yield f"{'':>11}  and {more:,} more; see --json"
+
+
+def _remarks(activity: "Activity", misfit: str | None) -> Iterator[str]:
+    if misfit:
+        yield f"the profile does not fit, so replay would refuse: {misfit}"
+    if activity.stopped_at_s is not None:
+        yield f"the search stopped at {activity.stopped_at_s:.0f} s, after years of log; check --time-unit"
+
+
+def _usage_lines(log: "Log", usage: "Usage") -> Iterator[str]:
+    from ..sentences import day_text, figure_text, habit_sentences, usage_text
+
+    days, start_s = usage.days, float(next(log.chunks()).time_s[0])
+    yield usage_text(usage)
+    yield from habit_sentences(usage)
+    yield ""
+    yield f"{'Day':<11}{'Logged, h':>10}{'Trips':>7}{'Charges':>9}{'Out, Ah':>9}{'In, Ah':>9}  Voltage, V"
+    for day in days[:_SHOWN_DAYS]:
+        yield (
+            f"{day_text(day.start_s, start_s):<11}{day.logged_s / 3600:10.1f}{day.trips:7}{day.charges:9}"
+            f"{figure_text(day.out_ah):>9}{figure_text(day.in_ah):>9}"
+            f"  {day.lowest_v:.3f} to {day.highest_v:.3f}"
+        )
+    if len(days) > _SHOWN_DAYS:
+        yield f"and {len(days) - _SHOWN_DAYS:,} more; see --json"
 
 
 def _stretch_line(stretch: "Stretch") -> str:

@@ -1,4 +1,4 @@
-"""Replay logs of one cell or pack through the gauge at 1 Hz, and say what it found."""
+"""Say how healthy a cell or pack is, from its logs and its rated capacity or a profile."""
 
 import argparse
 import sys
@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 from cellvitals_sim.engine_names import ENGINES
 
-from ..reader_flags import add_reader_arguments
+from ..datasheet_flags import add_datasheet_arguments
+from ..reader_flags import add_reader_arguments, reader_options
 
 if TYPE_CHECKING:
     from cellvitals_sim.readings import Reading
@@ -15,7 +16,9 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("logs", nargs="+", metavar="LOG")
-    parser.add_argument("--profile", required=True, help="a profile file, or the name of a shipped one")
+    add_datasheet_arguments(parser, required=False)
+    parser.add_argument("--profile", help="in place of those: a profile file, or the name of a shipped one")
+    parser.add_argument("--json", action="store_true", help="print the summary as one JSON object")
     parser.add_argument(
         "--engine",
         default="fixed",
@@ -35,18 +38,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from cellvitals_sim.errors import InputError
     from cellvitals_sim.output import atomic_write
+    from cellvitals_sim.profile import load_profile
+    from cellvitals_sim.readers import open_log
     from cellvitals_sim.replay import Replay
     from cellvitals_sim.saved_state import SavedState, load_state, save_state
 
+    from ..battery import Battery, given_or_none
     from ..estimates_csv import EstimatesCsv
-    from ..options import check_outputs, open_for_profile, progress_through
-    from ..summary import Tally, replay_lines, show, warnings
+    from ..options import check_outputs, progress_through
+    from ..replay_summary import ReplaySummary
+    from ..summary import Tally, show, show_json, warnings
 
     if args.engine == "reference" and (args.state or args.realtime):
         raise InputError("--engine reference takes a whole log at once, so it has no --state or --realtime")
-    check_outputs([args.csv, args.state, args.report], [*args.logs, args.profile])
+    sheet = {name: getattr(args, name) for name in ("full_v", "empty_v", "chemistry", "series")}
+    given = given_or_none(args.profile is not None, args.rated_ah, **sheet)
+    check_outputs([args.csv, args.state, args.report], [*args.logs, *filter(None, [args.profile])])
     state = load_state(args.state) if args.state else SavedState()
-    log, profile = open_for_profile(args)
+    known = given or load_profile(args.profile)
+    battery = Battery.of(open_log(args.logs, reader_options(args)), known)
+    log, profile = battery.log, battery.profile
     resumed, last_row = bool(state.record), state.resampler.last_row
     table_warnings: list[str] = []
     if args.report:
@@ -62,29 +73,34 @@ def run(args: argparse.Namespace) -> int:
         table = EstimatesCsv(stack.enter_context(atomic_write(args.csv)), log.cells) if args.csv else None
         progress = stack.enter_context(progress_through(log, "replaying", shown=not args.realtime))
         on_tick = _show_tick if args.realtime else None
-        replay = Replay(log.chunks(), log.cells, profile, args.engine, state, on_tick, progress)
+        replay = Replay(
+            battery.findings.watch(log.chunks()), log.cells, profile, args.engine, state, on_tick, progress
+        )
         for reading in replay:
             tally.add(reading)
             if table:
                 table.add(reading)
             if args.report:
                 kept.append(reading)
-            if args.realtime and reading.accepted:
+            if args.realtime and reading.accepted and not args.json:
                 show(_estimate_line(reading))
     if args.report:
-        known = References(*references) if references else None
-        write_replay_report(
-            Study(log, profile, args.engine, kept, replay.outcome, known, resumed), args.report
-        )
+        drawn = References(*references) if references else None
+        study = Study(log, profile, args.engine, kept, replay.outcome, drawn, resumed, battery)
+        write_replay_report(study, args.report)
     # The last file, so that a run that fails can be repeated without counting its throughput twice.
     if args.state:
         save_state(state, args.state)
     remarks = [*warnings(log, replay.outcome), *table_warnings]
     if last_row is not None and next(log.chunks()).time_s[0] < last_row.time_s[0]:
         remarks.append("This log starts before the saved state ended. It was taken as a later, separate log.")
+    summary = ReplaySummary(battery, replay.outcome, tally)
+    if args.json:
+        show_json(summary.facts() | {"warnings": remarks})
+        return 0
     if args.report:
         remarks.append(f"Wrote {args.report}.")
-    show(*replay_lines(replay.outcome, tally, profile), *([""] if remarks else []), *remarks)
+    show(*summary.lines(), *([""] if remarks else []), *remarks)
     return 0
 
 

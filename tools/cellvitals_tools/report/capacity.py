@@ -31,7 +31,7 @@ WHAT_IT_READS = {
 def capacity_section(study: Study) -> Section:
     title, fused = "Capacity over life", study.fused
     if not len(fused.time_s):
-        lead = "This log gave no estimate. The sections below show what it held, and what was declined."
+        lead = "The gauge made no estimate of its own. The sections below show what the log held."
         return Section(title, lead)
     first, last = (ampere_hours(value, study.profile.rated_ah) for value in fused.capacity_ah[[0, -1]])
     lead = f"The gauge first answered {study.when(fused.time_s[0])}, with {first} Ah, and ended at {last} Ah."

@@ -17,6 +17,7 @@ class Table:
 
     headings: list[str]
     rows: list[list[str | float]]
+    shown: int | None = None  # the rows beyond so many are folded away
 
 
 @dataclass

@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -32,7 +33,7 @@ _LONG_GAP_S = 2 * 3600.0
 
 def phases_section(study: Study) -> Section:
     title, trace = "Phases on the raw trace", study.trace
-    outline = [banner(partial(_draw_outline, study), "Voltage and current over the whole log", 2.7)]
+    outline = [outline_chart(study)]
     bad = f" It has {count_of(study.outcome.bad_samples, 'bad sample')}." if study.outcome.bad_samples else ""
     if not trace.phases:
         return Section(
@@ -53,6 +54,10 @@ def phases_section(study: Study) -> Section:
     if len(shown) == len(trace.phases) and not bad:
         outline = []
     return Section(title, lead, [*outline, close_up], notes=notes)
+
+
+def outline_chart(study: Study) -> Markup:
+    return banner(partial(_draw_outline, study), "Voltage and current over the whole log", 2.7)
 
 
 def _phases_to_show(trace: Trace) -> range:
@@ -79,7 +84,7 @@ def _phases_to_show(trace: Trace) -> range:
     return range(first, last + 1)
 
 
-def _two_axes(figure: Figure) -> tuple[Axes, Axes]:
+def two_axes(figure: Figure) -> tuple[Axes, Axes]:
     upper, lower = figure.subplots(2, sharex=True)
     upper.set_ylabel("voltage, V")
     lower.set_ylabel("current, A")
@@ -97,7 +102,7 @@ def _draw_outline(study: Study, figure: Figure) -> None:
             np.fmin.at(lowest[index], column, values)
             np.fmax.at(highest[index], column, values)
     time = np.linspace(0, length_s / study.unit_s, _COLUMNS)
-    both = _two_axes(figure)
+    both = two_axes(figure)
     dot_size = 4 if study.log.summary.rows < _COLUMNS else 1
     for axes, low, high in zip(both, lowest, highest, strict=True):
         axes.fill_between(time, low, high, color="#7d93ab", linewidth=0.7, rasterized=True)
@@ -130,7 +135,7 @@ def _draw_close_up(study: Study, shown: range, figure: Figure) -> None:
     elapsed_s = np.cumsum(rows.dt_s[window]) - rows.dt_s[window.start]
     unit, unit_s = time_unit(elapsed_s[-1])
     time = elapsed_s / unit_s
-    both = _two_axes(figure)
+    both = two_axes(figure)
     traces = rows.voltage_v[window, study.cell], rows.current[window] * trace.rated_ah
     for axes, values in zip(both, traces, strict=True):
         kept = _extremes(values)

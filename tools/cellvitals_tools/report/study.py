@@ -13,14 +13,17 @@ from cellvitals_sim.readings import FUSED, Reading
 from cellvitals_sim.reference.scene import Scene
 from cellvitals_sim.reference.trace import Trace
 from cellvitals_sim.replay import Outcome
-from cellvitals_sim.samples import Floats
+from cellvitals_sim.samples import Floats, Samples, concatenate, select
 from cellvitals_sim.ticks import Resampler, Ticks, join
 
+from ..battery import Battery
+from ..replay_summary import ReplaySummary
 from ..summary import Tally, duration_text, time_unit
 
 # The reference holds a whole log in memory: this is six months of one cell's unbroken seconds.
 MOST_VALUES = 64_000_000
 _VALUES_BESIDE_VOLTAGES = 3
+_MOST_DRAWN_ROWS = 4000
 _REFERENCE_REACH_S = 86400.0
 
 
@@ -57,18 +60,27 @@ class Study:
     outcome: Outcome
     references: References | None = None
     resumed: bool = False  # the replay carried on from a saved state
+    battery: Battery | None = None  # with its findings, if the replay fed them
 
     def __post_init__(self) -> None:
         spans = [(chunk.time_s[0], chunk.time_s[-1]) for chunk in self.log.chunks()]
         self.start_s, self.end_s = float(spans[0][0]), float(spans[-1][1])
         self.unit, self.unit_s = time_unit(self.end_s - self.start_s)
-        self.cell = self.outcome.weakest or 0  # the one that the charts follow
+        pack = self.battery.findings.pack if self.battery else None
+        weakest, worst = self.outcome.weakest, pack.worst_first()[0] if pack else 0
+        self.cell = worst if weakest is None else weakest  # the one that the charts follow
         self.tally = Tally.of(self.readings)
         self.cut_at_s: float | None = None  # where `scene` stops, if the log was too long for it
         if self.references:
             time_s, capacity_ah, simulated = self.references
             near = np.abs(time_s - np.clip(time_s, self.start_s, self.end_s)) <= _REFERENCE_REACH_S
             self.references = References(time_s[near], capacity_ah[near], simulated) if near.any() else None
+
+    @cached_property
+    def summary(self) -> ReplaySummary:
+        return ReplaySummary(
+            self.battery or Battery.studied(self.log, self.profile), self.outcome, self.tally
+        )
 
     @cached_property
     def trace(self) -> Trace:
@@ -86,6 +98,16 @@ class Study:
                 return
             room -= len(ticks.time_s)
             yield ticks
+
+    def rows_between(self, start_s: float, end_s: float) -> Samples:
+        """Thinned to what a chart can show, but with the last."""
+        parts = []
+        for chunk in self.log.chunks():
+            rows = np.flatnonzero((chunk.time_s >= start_s) & (chunk.time_s <= end_s))
+            share = np.ptp(chunk.time_s[rows]) / max(end_s - start_s, 1e-9) if len(rows) else 0.0
+            stride = 1 + len(rows) // int(_MOST_DRAWN_ROWS * max(share, 0.25))
+            parts.append(select(chunk, rows[::-stride][::-1]))
+        return concatenate(parts)
 
     def elapsed(self, time_s: Floats) -> Floats:
         """Since the log's first row, in `unit`."""

@@ -56,8 +56,9 @@ def log_from_frame(frame: pd.DataFrame, options: ReadOptions = _AUTOMATIC) -> Lo
 def _assemble(name: str, tables: Iterable[Table], options: ReadOptions, several: bool = False) -> Log:
     spool = Spool()
     parts, sensors = [], Sensors(options.decimal)
+    may_be_sensors = several and not options.highest_column_number
     for table in tables:
-        lacks_columns = several and judge_log_header(table.labels, options) < COMPLETE
+        lacks_columns = may_be_sensors and judge_log_header(table.labels, options) < COMPLETE
         if long_columns(table.labels) or (lacks_columns and sensor_columns(table.labels)):
             sensors.add(table)
         else:

@@ -62,6 +62,12 @@ class ReadOptions:
             known = getattr(self, f"{quantity}_unit") is None or self.unit(quantity) is not None
             _require(known, f"{quantity}-unit", f"one of {', '.join(units.symbols(quantity))}, or a multiple")
 
+    @property
+    def highest_column_number(self) -> int:
+        """Of the columns that are given by number; 0 if none is."""
+        given = map(str, (self.time_column, self.current_column, *self.voltage_columns))
+        return max((int(text) for text in given if text.isdecimal() and len(text) < 9), default=0)
+
     def unit(self, quantity: str) -> units.Unit | None:
         """The unit given for time, current, voltage or temperature. A power may stand for the current."""
         unit = units.parse_given(getattr(self, f"{quantity}_unit", None) or "")

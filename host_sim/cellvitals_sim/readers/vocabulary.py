@@ -88,7 +88,7 @@ DECOY_WORDS = (
     "|start|end|oneset|onset|initial|final|remaining|left|go|mid|midpoint|ocv|open|ref|reference|ece"
     "|density|specific|ripple|ac|pv|solar|panel|grid|charger|inverter|starter|input|supply|motor|phase"
     "|balance|balancing|balancer|heat|heating|heater|mos|mosfet|fet|cpu|mcu|pcb|board|circuit|tube"
-    "|dv|dq|dt|di|energy|resistance|number|count|index|cycle|step|status|state|mode"
+    "|dv|dq|dt|di|axis|hours|energy|resistance|number|count|index|cycle|step|status|state|mode"
 )
 # Countdowns and settings: "run_time_to_empty", "Interval (ms)".
 TIME_DECOY_WORDS = "to|until|till|empty|full|remain|eta|estimated?|constant|zone|offset|interval|period|delay"

@@ -10,7 +10,7 @@ import pytest
 from scipy.io import savemat
 
 from cellvitals_sim.errors import InputError
-from cellvitals_sim.readers import capacities_to_show, log_from_frame, open_log
+from cellvitals_sim.readers import ReadOptions, capacities_to_show, log_from_frame, open_log
 from cellvitals_sim.ticks import GAP_MS, Resampler, join
 
 
@@ -37,6 +37,25 @@ LAYOUTS = {
                 ]
             )
         ),
+    ),
+    "no colons": ("", lambda t, i, v, c: f"{at(t)} -> Voltage {v} V Current {i} A Temp {c} C"),
+    "units alone": ("", lambda t, i, v, c: f"{at(t)} -> {v} V, {i * 1e3} mA, {c} °C"),
+    "linux": (
+        "time_s,voltage_now,current_now,status,temp",
+        lambda t, i, v, c: (
+            f"{t},{v * 1e6:.0f},{abs(i) * 1e6:.0f},{'Charging' if i > 0 else 'Discharging'},{c}"
+        ),
+    ),
+    "nested, with the columns reversed": (
+        "T1(?),Voltage(V),Current(A),Total Time,Date,DataPoint,,",
+        lambda t, i, v, c: (
+            "0.1,00:00:20,0.5,4.2,2,2,2,\n" * (t % 500 == 0)
+            + f"{c},{v},{i},{timedelta(0, t)},{at(t, ISO)},1,,"
+        ),
+    ),
+    "notes beside the rows": (
+        "Time (s),I,U,Temp,,",
+        lambda t, i, v, c: f"{t},{i},{v},{c}," + ("Ah,2" if t < 30 else ","),
     ),
     "pairs on one line": ("boot", lambda t, i, v, c: f"t={t * 1e3:.0f}ms V={v} I={i}A Temp={c}"),
     "serial plotter": (
@@ -152,6 +171,19 @@ def test_the_flag_that_a_refusal_names_gives_the_right_result(cell, read, header
     with pytest.raises(InputError, match=flag):
         read(cell.lines(header, line))
     cell.assert_read_as(read(cell.lines(header, line), **options))
+
+
+def test_a_counter_is_not_taken_for_a_current(cell, read):
+    with pytest.raises(InputError, match="holds a capacity"):
+        read(cell.lines("Time (s),Capacity (mAh),Voltage (V),Temp"), current_column="2")
+
+
+def test_columns_by_number_still_mean_the_fields_of_a_line(cell, read, write):
+    lines = cell.lines("", "t: {} i: {} u: {} c: {}".format)
+    numbers = {"time_column": "2", "current_column": "4", "voltage_columns": "6", "temperature_column": "8"}
+    cell.assert_read_as(read(lines, header_line=0, **numbers))
+    halves = [write(cell.part(rows).lines("Time,foo,Voltage,Temp")) for rows in (np.s_[:99], np.s_[99:])]
+    cell.assert_read_as(open_log(halves, ReadOptions(current_column="2")))
 
 
 def test_hundredths_of_a_volt_are_not_taken_for_volts(read):

@@ -19,6 +19,7 @@ from ..notation.numerals import is_number
 from ..table import Block, Remarks, Table
 from .header import COMPLETE, Judge, Layout, clean_labels, split_fields
 from .last_lines import is_cut_off, is_totals_row
+from .nesting import is_summary, outer_columns
 
 GLUE = "\x1f"  # joins sifted fields; no text holds it
 _LAST_LINES = 24
@@ -27,12 +28,9 @@ _DIGIT = re.compile(r"\d")
 
 class TextTable(Table):
     def __init__(self, remarks: Remarks, layout: Layout, pieces: Iterator[str], judge: Judge) -> None:
-        # Neware nests its records under cycle and step rows, indented by empty fields.
-        indent = next((n for n, label in enumerate(layout.labels) if label), 0)
-        records = [row for row in layout.rows if not "".join(row[:indent]).strip()]
-        self._indent = indent if 2 * len(records) > len(layout.rows) else 0
-        if self._indent:
-            layout.rows = records
+        self._outer = outer = outer_columns(layout)
+        if outer:
+            layout.rows = [row for row in layout.rows if not is_summary(row, outer)]
         super().__init__(remarks, layout.labels, layout.rows)
         self._layout, self._pieces, self._judge = layout, pieces, judge
         common = Counter(map(len, layout.rows)).items()
@@ -81,7 +79,7 @@ class TextTable(Table):
 
     def _regular(self, piece: str, first: int) -> Block | None:
         separator = self._layout.separator
-        if self._indent or " " in separator or '"' in piece or piece[0] == "#" or "\n#" in piece:
+        if self._outer or " " in separator or '"' in piece or piece[0] == "#" or "\n#" in piece:
             return None
         data = piece.encode(errors="replace")
         codes = np.frombuffer(data, np.uint8)
@@ -128,7 +126,7 @@ class TextTable(Table):
         return Block(np.array(numbers), cells, np.array(follows_header))
 
     def _fault(self, fields: list[str], last_wanted: int) -> str | None:
-        if self._indent and "".join(fields[: self._indent]).strip():
+        if self._outer and is_summary(fields, self._outer):
             return "summary of a cycle or step"
         if len(fields) in self._widths:
             return None

@@ -10,7 +10,8 @@ _TAIL = ["Charger heat", "Temperature (0.1C)"]
 
 
 def icharger_labels(layout: Layout) -> list[str] | None:
-    rows = [row for row in layout.rows if _ROW.fullmatch(";".join(row).strip())]
+    lines = (";".join(map(str.strip, row)).rstrip(";") for row in layout.rows)
+    rows = [line.split(";") for line in lines if _ROW.fullmatch(line)]
     if 2 * len(rows) <= len(layout.rows):
         return None
     first = ["Battery ID", "Logging", "Time (ms)", "Program", "Cycle"]
@@ -18,7 +19,7 @@ def icharger_labels(layout: Layout) -> list[str] | None:
     # The B series has no time, an unsigned current, and its cells in the middle.
     older = ["Battery ID", "Charging (1) Discharging (2)", "", "Input (mV)", "Voltage (mV)", "Current (10mA)"]
     for before, after in ((first, ["Checksum"]), (older, [*_TAIL, "Capacity (mAh)", "Checksum"])):
-        cells = layout.width - len(before) - len(after)
+        cells = min(map(len, rows)) - len(before) - len(after)
         labels = [*before, *(f"Cell {n + 1} (mV)" for n in range(cells)), *after]
         if cells > 0 and 2 * sum(_fits(labels, row, len(before), cells) for row in rows) > len(rows):
             return labels

@@ -14,12 +14,19 @@ _STAMP = re.compile(
 )
 _STAMP_NAMES = {"time": "Time of line", "seconds": "Time of line (s)", "ms": "Time of line (ms)"}
 _ESPHOME = re.compile(r"\[\w\]\[sensor:\d+\]: '([^']+)'(?:: Sending state| >>)")
+_NAME = r"(?<![^\W\d])[^\W\d][\w /()\[\]°%.-]{0,48}?"
+_NUMBER = r"[-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
+_UNIT = r"[*°%]?[^\W\d]{0,7}"
 _PAIR = re.compile(
-    r"(?<![^\W\d])(?P<name>[^\W\d][\w /()\[\]°%.-]{0,48}?)\s*[:=]\s*"
-    rf"(?P<value>{_MOMENT}|[-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][-+]?\d+)?|(?i:nan|ovf|inf)\b)"
-    r"(?:\s?(?P<unit>[*°%]?[^\W\d]{0,7})(?!\w|\s*[:=]))?"
+    rf"(?P<name>{_NAME})\s*[:=]\s*(?P<value>{_MOMENT}|{_NUMBER}|(?i:nan|ovf|inf)\b)"
+    rf"(?:\s?(?P<unit>{_UNIT})(?!\w|\s*[:=]))?"
     r"|\b(?P<state_name>(?i:state|status|mode))\s*[:=]\s*(?P<state>[^\W\d]+)"
 )
+# With no colon, the unit must vouch for the number: "Voltage 3.9 V", or "3.9 V" alone.
+_MEASURE = re.compile(
+    rf"(?:([^\W\d][^\W\d]{{0,24}}(?: [^\W\d]{{1,24}})?) +)?(?<![\w.])({_NUMBER}) ?({_UNIT})"
+)
+PRINTED_LINE = re.compile(r"[^\d\s] ?[:=]\s*[-+.]?\d|Sending state|' >> |\d -> |(?i:voltage|current) +-?\d")
 _LONGEST_LINE = 8000
 _SAME_RECORD_S = 0.5
 
@@ -59,6 +66,9 @@ def _parse(line: str) -> tuple[dict[str, str], dict[str, str]]:
             values[pair["name"]] = f"{pair['value']} {pair['unit']}"
         else:  # the word begins the next name
             values[pair["name"]], position = pair["value"], pair.end("value")
+    for name, value, unit in () if position else _MEASURE.findall(line):
+        if known := units.parse(unit):
+            values[name or known.quantity] = f"{value} {unit}"
     return stamp, values
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ..notation.names import understand
 from ..notation.numerals import parse_number
 from ..table import Table
 
+_FEWEST_COUNTS = 50
 _HIGHEST_IN_DECIVOLTS = 280  # 6S in tenths of a volt stays below it, and 1S in hundredths above
 
 
@@ -23,14 +25,15 @@ class Maker:
 
 def _blackbox_volts(cells: list[str]) -> str:
     """Betaflight counts hundredths since version 4, and tenths before."""
-    if any("." in cell for cell in cells):
-        return "V"
-    highest = np.fmax.reduce([parse_number(cell, ".") for cell in cells], initial=0)
-    return "10mV" if highest > _HIGHEST_IN_DECIVOLTS else "100mV"
+    highest = np.fmax.reduce([parse_number(cell, None) for cell in cells], initial=0)
+    return _if_whole("10mV" if highest > _HIGHEST_IN_DECIVOLTS else "100mV", "V", cells)
 
 
-def _blackbox_amperes(cells: list[str]) -> str:
-    return "A" if any("." in cell for cell in cells) else "10mA"
+def _if_whole(counted: str, converted: str, cells: list[str]) -> str:
+    """A device counts in whole steps. Fractions, or a few "6.0"s, show that someone has converted them."""
+    sizes = np.nan_to_num(np.abs([parse_number(cell, None) for cell in cells]))
+    marked = any("." in cell or "," in cell for cell in cells)
+    return converted if (sizes % 1).any() or (marked and (sizes < _FEWEST_COUNTS).all()) else counted
 
 
 _PX4_OWN = ("discharged", "voltagefiltered", "currentfiltered", "runtimetoempty", "voltagecellv0")
@@ -52,8 +55,19 @@ _MAKERS = (
         ({"amperagelatest"}, {"loopiteration", "amperage"}),
         {"time": "us"}
         | dict.fromkeys(("vbatlatest", "vbat"), _blackbox_volts)
-        | dict.fromkeys(("amperagelatest", "amperage"), _blackbox_amperes),
+        | dict.fromkeys(("amperagelatest", "amperage"), partial(_if_whole, "10mA", "A")),
         draw_is_positive=True,
+    ),
+    Maker(
+        "Linux",
+        ({"voltagenow", "currentnow"}, {"voltagenow", "powernow"}),
+        {"currentnow": partial(_if_whole, "uA", "A"), "powernow": partial(_if_whole, "uW", "W")},
+    ),
+    Maker(
+        "Texas Instruments",
+        ({"remcap", "fullchgcap"},),
+        {"current": partial(_if_whole, "mA", "A")},
+        charge_positive=True,
     ),
     Maker("iCharger", ({"chargerheat", "checksum"},), charge_positive=True),
     Maker("Arbin", ({"datapoint", "stepindex"},), {"current": "A"}, charge_positive=True),
@@ -73,7 +87,7 @@ def recognise(table: Table) -> Maker:
             symbol = unit if isinstance(unit, str) else unit(table.sample[index])
             if not _is_unix_seconds(table.sample[index]):
                 table.labels[index] += f" ({symbol})"
-                table.remarks.note(f"layout: {maker.name}'s, whose units are known")
+                table.remarks.note(f"layout: as {maker.name} writes it, so its units are known")
     standard = {"Current / A", "Current / uA", "current_ampere"} & set(table.labels)
     return _BATTERY_DATA_FORMAT if standard and maker is UNKNOWN else maker
 

@@ -6,6 +6,7 @@ from ...errors import InputError
 from ...samples import Floats
 from ..notation import units
 from ..notation.clocks import HOUR_S
+from ..notation.names import understand
 from ..notation.units import Unit
 from ..options import ReadOptions
 from ..spool import Rows
@@ -83,8 +84,14 @@ def _known_current_unit(scan: Scan, options: ReadOptions) -> tuple[Unit | None, 
         if stated is None:
             raise InputError(
                 f"{scan.table.name}: there is no current, and the power {scan.label(scan.columns.current)} "
-                "has no unit; give --current-unit W, mW or kW"
+                "has no unit; give --current-unit W, mW, uW or kW"
             )
+    other = understand(scan.table.labels[scan.columns.current]).unit
+    if stated is None and other and other.quantity != "other":
+        raise InputError(
+            f"{scan.table.name}: {scan.label(scan.columns.current)} holds a {other.quantity}; "
+            "--current-column needs a current or a power"
+        )
     return stated, "as labelled"
 
 
@@ -149,9 +156,11 @@ def _unlabelled_time(scan: Scan, step: float) -> Unit:
     else:
         return units.named("s")
     other = "s" if step < 2000 else "ms" if rival == "us" else "us"
+    if other == "s" and is_whole(step / 60):
+        rival, other = other, rival
     raise InputError(
         f"{scan.table.name}: {scan.label(scan.elapsed.index)} has no unit and advances by {step:.6g} a row, "
-        f"which is unusual for seconds; give --time-unit {rival} or --time-unit {other}"
+        f"which need not be seconds; give --time-unit {rival} or --time-unit {other}"
     )
 
 

@@ -136,7 +136,11 @@ def _outpaced(column: TimeColumn, steps: Floats, ticks: Floats) -> bool:
         or (np.abs(steps) > 0).sum() < 5
     ):
         return False
-    return bool(abs(np.nansum(steps)) * column.unit.scale > 3 * np.nansum(np.abs(ticks)))
+    sizes = np.nan_to_num(np.abs(steps))
+    moved_s = (
+        np.minimum(sizes, np.median(sizes[sizes > 0])).sum() * column.unit.scale
+    )  # whatever a glitch does
+    return bool(moved_s > 3 * np.nansum(np.abs(ticks)))
 
 
 def _candidates(table: Table, options: ReadOptions) -> list[TimeColumn]:

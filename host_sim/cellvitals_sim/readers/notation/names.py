@@ -91,7 +91,8 @@ def _split_unit(label: str) -> tuple[str, Unit | None]:
         if inside and not inside.strip("?\ufffd°"):  # all that an export left of "℃"
             return rest, units.named("C")
         if rest.strip() and (unit := units.parse(inside)):
-            return _split_unit(rest)[0] if "(" in rest or "[" in rest else rest, unit
+            bare, again = _split_unit(rest.strip())  # "voltage_v" over a row of units says it twice
+            return bare if again == unit or "(" in rest or "[" in rest else rest, unit
     if label.endswith("/ 1"):  # the Battery Data Format's mark for no unit
         return label[:-3], None
     # Longest tail first, so that "mA/cm2" and "mA.h" are seen whole.

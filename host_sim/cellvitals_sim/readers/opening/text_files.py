@@ -9,7 +9,7 @@ from ..layout.delimited import TextTable
 from ..layout.header import COMPLETE, SEPARATORS, Judge, Layout, find_layout, headerless_layout
 from ..layout.icharger import icharger_labels
 from ..layout.json_lines import json_records
-from ..layout.labelled_prints import printed_records
+from ..layout.labelled_prints import PRINTED_LINE, printed_records
 from ..layout.records import Parser, Record, RecordTable, numbered_lines, recurring_names
 from ..limits import HEADER_WITHIN_BYTES, HEADER_WITHIN_LINES, MAX_COLUMNS
 from ..options import ReadOptions
@@ -20,11 +20,7 @@ from .unpacking import Stream
 _CONTROL_CHARACTERS = re.compile(r"[\x01-\x08\x0e-\x19]")
 _RECORD_KINDS = (
     ("a JSON object to a line", json_records, re.compile(r'\{\s*"')),
-    (
-        "values printed with their names",
-        printed_records,
-        re.compile(r"[^\d\s] ?[:=]\s*[-+.]?\d|Sending state|' >> "),
-    ),
+    ("values printed with their names", printed_records, PRINTED_LINE),
 )
 _LINES_TO_TELL = 2000
 
@@ -52,7 +48,9 @@ def open_text(stream: Stream, options: ReadOptions, judge: Judge) -> Table:
             break
     # Among code pages, the right one is the one in which the most names make sense.
     encoding, lines, layout = max(readings, key=lambda reading: reading[2].score if reading[2] else -1)
-    if options.header_line is None and (named := _named_values(lines, layout, judge)):
+    named = _named_values(lines, layout, judge) if options.header_line is None else None
+    # A higher number than there are names counts the words of a line.
+    if named and options.highest_column_number <= len(recurring_names(named[2])):
         kind, parser, first_records = named
         remarks.note(f"layout: {encoding} text, {kind}")
         records = parser(numbered_lines(decode_lines(remarks, head, stream, encoding)))

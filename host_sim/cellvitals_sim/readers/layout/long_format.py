@@ -78,6 +78,9 @@ class Sensors:
         if not 0 < sensors <= MAX_COLUMNS:
             raise InputError(f"{name}: has numbers from {sensors} sensors; 1 to {MAX_COLUMNS} are read")
         readings["instant"], dated = _instants(readings["time"], self._decimal)
+        remarks = Remarks(name)
+        if untimed := int(readings["instant"].isna().sum()):
+            remarks.note(f"time: assumed: the {untimed} readings without one can be left out")
         readings = readings.dropna().sort_values("instant", kind="stable")
         readings = readings.drop_duplicates(["instant", "sensor"], keep="last")
         period = float(
@@ -94,9 +97,8 @@ class Sensors:
             wide.insert(0, self._time_label, pd.to_datetime(np.rint(instants * 1000), unit="ms"))
         else:
             wide.insert(0, self._time_label, times["time"])
-        remarks = Remarks(name)
         remarks.note(f"layout: {sensors} sensors became columns, and line numbers count rounds of readings")
-        return FrameTable(remarks, wide.dropna(thresh=2))
+        return FrameTable(remarks, wide)
 
 
 def _instants(times: pd.Series, decimal: str | None) -> tuple[Floats, bool]:
@@ -107,7 +109,7 @@ def _instants(times: pd.Series, decimal: str | None) -> tuple[Floats, bool]:
     if form == "duration":
         return clocks.parse_durations(times, clocks.HOUR_S), False
     orders = clocks.parse_date_times(times).T
-    return min(orders, key=lambda order: (np.isnan(order).sum(), np.nanvar(order))), True
+    return min(orders, key=lambda order: (np.isnan(order).sum(), np.ptp(np.nan_to_num(order)))), True
 
 
 def _rounds(instants: Floats, sensors: list[str], period: float) -> list[int]:

@@ -285,6 +285,11 @@ def test_plain_files_of_one_sensor_each_are_joined(cell, write):
     cell.assert_read_as(open_log(files))
 
 
+def test_a_history_without_times_is_refused(read):
+    with pytest.raises(InputError, match="'last_changed' holds no times"):
+        read(["entity_id,state,last_changed,id", "sensor.current,1,never,1", "sensor.voltage,4,never,2"])
+
+
 def test_sensors_that_report_changes_a_moment_apart_are_followed(write):
     """Polled every five minutes. For half an hour the load is steady and the voltage flat."""
 

@@ -83,9 +83,9 @@ class Sensors:
             remarks.note(f"time: assumed: the {untimed} readings without one can be left out")
         readings = readings.dropna().sort_values("instant", kind="stable")
         readings = readings.drop_duplicates(["instant", "sensor"], keep="last")
-        period = float(
-            readings.groupby("sensor")["instant"].diff().groupby(readings["sensor"].to_numpy()).median().min()
-        )
+        if readings.empty:
+            raise InputError(f"{name}: {self._time_label!r} holds no times")
+        period = _shortest_period(readings)
         readings["round"] = _rounds(readings["instant"].to_numpy(), readings["sensor"].tolist(), period)
         _check_size(name, 8 * sensors * readings["round"].nunique())
         wide = readings.pivot(index="round", columns="sensor", values="value").ffill()
@@ -110,6 +110,11 @@ def _instants(times: pd.Series, decimal: str | None) -> tuple[Floats, bool]:
         return clocks.parse_durations(times, clocks.HOUR_S), False
     orders = clocks.parse_date_times(times).T
     return min(orders, key=lambda order: (np.isnan(order).sum(), np.ptp(np.nan_to_num(order)))), True
+
+
+def _shortest_period(readings: pd.DataFrame) -> float:
+    """The usual time between the readings of the sensor that reports most often."""
+    return float(readings.groupby("sensor")["instant"].agg(lambda times: times.diff().median()).min())
 
 
 def _rounds(instants: Floats, sensors: list[str], period: float) -> list[int]:

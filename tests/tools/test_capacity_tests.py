@@ -113,6 +113,12 @@ def test_a_dead_reading_is_no_cut_off():
     assert not answer_to(samples).test.complete
 
 
+def test_a_low_first_reading_does_not_hide_a_full_start():
+    samples = select(discharged(0.5), np.s_[9:])
+    samples.voltage_v[0] = 3.0
+    assert answer_to(samples).capacity_ah == pytest.approx(Cell().capacity_ah(0.5), rel=0.03)
+
+
 def test_a_sensor_offset_over_a_long_rest_is_not_counted_as_capacity():
     bench = full_bench()
     bench.discharge(1.0, stop_after_s=1500)

@@ -118,7 +118,7 @@ class CapacityTests:
         rating, totals = self._rating, sweep.totals
         charge_ah = abs(totals.charge_ah)
         within_ah = charge_ah + (totals.below_empty_ah if sweep.direction < 0 else 0)
-        first, last = sweep.before.last or sweep.first, _arrival(sweep)
+        first, last = _departure(sweep), _arrival(sweep)
         if sweep.direction < 0:
             kind, start_v, end_v = "discharge", first.highest_v, last.lowest_v
             ends = self._full_start(sweep, within_ah), self._empty_end(sweep)
@@ -172,7 +172,7 @@ class CapacityTests:
 
     def _full_start(self, sweep: Span, charge_ah: float) -> _End:
         rating, pause, arrival = self._rating, sweep.before, self._arrival
-        first = pause.last or sweep.first
+        first = _departure(sweep)
         if rating.flat:
             may_be_full = first.highest_v - _MOST_DROP_V * first.current_a / rating.rated_ah >= _LFP_PLATEAU_V
         else:
@@ -187,7 +187,7 @@ class CapacityTests:
             unseen = min(unseen, self._below_full(arrival, _CHARGING_DROP_V) + _MOST_UNSEEN / 2)
         if unseen <= _MOST_UNSEEN:
             return _End(unseen, "")
-        where = f"{'from rest' if pause.last else 'under load'} at {first.highest_v:.2f} V"
+        where = f"{'from rest' if first is pause.last else 'under load'} at {first.highest_v:.2f} V"
         if not may_be_full or (arrival and not pause.broken):
             return _End(None, f"it began {where}, short of a full charge to {rating.full_v:g} V")
         # No cell holds much more than its rating, which also bounds what came before the log.
@@ -243,6 +243,12 @@ class CapacityTests:
         load_a = abs(at_cut_off.current_a) if at_cut_off else 0.0
         heavy = _LOST_A_C * max(0.0, load_a / rating.rated_ah - rating.discharge_c)
         return cold + heavy, "the cold" if cold > heavy else "so heavy a load"
+
+
+def _departure(sweep: Span) -> Point:
+    """Where it began: at rest, unless a load raised the voltage, which makes that row a false one."""
+    rest = sweep.before.last
+    return rest if rest and (sweep.direction > 0 or rest.highest_v >= sweep.first.highest_v) else sweep.first
 
 
 def _arrival(sweep: Span) -> Point:

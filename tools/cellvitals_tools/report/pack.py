@@ -31,7 +31,6 @@ def pack_section(study: Study, pack: PackDiagnosis) -> Section:
     lead = paragraph(*sentences)
     headings = [
         "Cell",
-        "Finding",
         ">Capacity",
         ">Charge",
         ">Resistance",
@@ -44,8 +43,7 @@ def pack_section(study: Study, pack: PackDiagnosis) -> Section:
         cell = pack.cells[index]
         table.rows.append(
             [
-                str(index + 1),
-                ", ".join(cell.findings) or "–",
+                f"Cell {index + 1}" + (f": {', '.join(cell.findings)}" if cell.findings else ""),
                 *(quantity_text(cell, quantity, rated_ah) for quantity in RANKINGS),
                 percent_text(cell.leak_ah_a_month, rated_ah),
                 f"{round(1000 * cell.offset_v):+d} mV",

@@ -104,7 +104,7 @@ def _headline(study: Study) -> tuple[str, str]:
         headline = f"Health {percent_of_rated(*figures)}"
         detail = [f"{plus_minus(*figures)} Ah {of_rated}{where}", "the ± is one sigma"]
     elif answer.at_least_ah:
-        headline = f"Health at least {100 * answer.at_least_ah / rated_ah:.1f} %"
+        headline = f"Health at least {100 * answer.at_least_ah / rated_ah:.1f}\xa0%"
         detail = [f"{ampere_hours(answer.at_least_ah, rated_ah)} Ah or more {of_rated}"]
     else:
         headline, detail = "Health unknown", ["the log does not show enough to give a figure"]

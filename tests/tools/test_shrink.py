@@ -78,3 +78,50 @@ def test_files_of_two_builds_refuse_to_run_together(tmp_path):
 def test_an_import_cycle_is_named():
     with pytest.raises(ValueError, match=r"import cycle: .*thing.py"):
         shrink({**SOURCES, "cellvitals/deep/two.py": "from ..thing import Thing"}, public=PUBLIC)
+
+
+STEPS = """
+def _clip(value, most):
+    if value > most:
+        return most
+    value += 1
+    return value
+def _find(values):
+    for value in values:
+        if value:
+            return value
+class Thing:
+    def __init__(self):
+        self.log = []
+    def _note(self, value):
+        if value == 1:
+            return
+        total = _clip(value, 3)
+        self.log.append(total)
+    def _is_small(self, total):
+        return total < 2
+    def _lowest(self):
+        return min(self.log)
+    def _sum(self):
+        return sum(self.log)
+    def answers(self, first_index):
+        total = min = 0
+        for value in range(5):
+            self._note(value)
+            if not self._is_small(value):
+                total += value
+        lowest = self._lowest()
+        found = _find([min, first_index])
+        first_index = self._sum()
+        return self.log + [total, lowest, found, first_index]
+"""
+
+
+def test_steps_with_one_caller_are_inlined_only_where_that_changes_nothing(tmp_path):
+    sources = SOURCES | {"cellvitals/thing.py": STEPS}
+    shrunk = shrink(sources, public=PUBLIC)
+    # The two public methods, the return from a loop, and the step whose `min` its caller hides.
+    assert shrunk["cellvitals/__init__.py"].count("def ") == 4
+    assert (
+        run(shrunk, tmp_path / "built") == run(sources, tmp_path / "source") == [1, 3, 4, 3, 9, 1, 2, 11, 30]
+    )

@@ -50,8 +50,8 @@ class RenameGlobals(ast.NodeTransformer):
     def visit_Global(self, node: ast.Global) -> ast.Global:
         return ast.Global([self._names.get(name, name) for name in node.names])
 
-    def visit_ImportFrom(self, node: ast.ImportFrom) -> list[ast.stmt]:
-        return self._late_import(node) if node.level else [node]
+    def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.stmt | list[ast.stmt]:
+        return self._late_import(node) if node.level else node
 
     def visit_FunctionDef(self, node: ast.FunctionDef | ast.Lambda) -> ast.AST:
         # Arguments keep their names here, since a caller may spell them.
@@ -117,44 +117,61 @@ def _shorten_arguments(function: ast.FunctionDef, names: list[str], keywords: se
             node.arg = short[node.arg]
 
 
-def shorten_members(
-    trees: list[ast.Module], public: set[str], as_written: list[ast.Module], argument_names: list[str]
-) -> None:
-    """Rename members and arguments, and drop the methods that nothing calls.
+class Members:
+    """Which of the classes' members keep their names, and what the rest become.
 
     A member that any string spells, alone or between dots, keeps its name: `getattr` may be given it.
     """
-    nodes = [node for tree in trees for node in ast.walk(tree)]
-    classes = [node for node in nodes if isinstance(node, ast.ClassDef)]
-    lineages = _lineages(classes)
-    shown = [lineage for name, lineage in lineages.items() if name in public]
-    interface = {name for lineage in shown for name in _members(lineage) if not name.startswith("_")}
-    owners = [_members(lineage) for lineage in lineages.values()]
-    strings = (node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str))
-    used = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
-    kept = interface | {name for string in strings for name in string.split(".")}
-    kept |= {name for each in _BUILT_IN_TYPES for name in dir(each)} & (used | set().union(*owners))
-    kept |= {name for names in owners for name in names if name.startswith("__")}
-    kept |= {node.name for tree in as_written for node in tree.body if isinstance(node, ast.FunctionDef)}
-    short = _shared_names(owners, kept)
 
-    functions = [node for tree in trees for node in tree.body if isinstance(node, ast.FunctionDef)]
-    functions = [node for node in functions if node.name not in public]
-    shown_classes = [owner for lineage in shown for owner in lineage]
-    for owner in classes:
-        called = [
-            node for node in owner.body if not isinstance(node, ast.FunctionDef) or node.name in used | kept
+    def __init__(self, trees: list[ast.Module], public: set[str], as_written: list[ast.Module]) -> None:
+        self._trees = trees
+        self._public = public
+        nodes = self._nodes()
+        lineages = _lineages([node for node in nodes if isinstance(node, ast.ClassDef)])
+        self._shown = [owner for name, lineage in lineages.items() if name in public for owner in lineage]
+        self._interface = {name for name in _members(self._shown) if not name.startswith("_")}
+        owners = [_members(lineage) for lineage in lineages.values()]
+        members = set().union(*owners)
+        strings = (
+            node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)
+        )
+        self.kept = self._interface | {name for string in strings for name in string.split(".")}
+        self.kept |= members & {name for each in _BUILT_IN_TYPES for name in dir(each)}
+        self.kept |= {name for name in members if name.startswith("__")}
+        self.kept |= {
+            node.name for tree in as_written for node in tree.body if isinstance(node, ast.FunctionDef)
+        }
+        self._short = _shared_names(owners, self.kept)
+
+    def _nodes(self) -> list[ast.AST]:
+        return [node for tree in self._trees for node in ast.walk(tree)]
+
+    def drop_unused(self) -> None:
+        nodes = self._nodes()
+        wanted = self.kept | {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+        for owner in nodes:
+            if isinstance(owner, ast.ClassDef):
+                called = [
+                    node
+                    for node in owner.body
+                    if not isinstance(node, ast.FunctionDef) or node.name in wanted
+                ]
+                owner.body = called or [ast.Pass()]
+
+    def shorten(self, argument_names: list[str]) -> None:
+        nodes = self._nodes()
+        keywords = {node.arg for node in nodes if isinstance(node, ast.keyword)}
+        for holder in nodes:
+            if isinstance(holder, ast.Module | ast.ClassDef):
+                spelt_outside = self._interface | {"__init__"} if holder in self._shown else self._public
+                for function in holder.body:
+                    if isinstance(function, ast.FunctionDef) and function.name not in spelt_outside:
+                        _shorten_arguments(function, argument_names, keywords)
+        named: list[tuple[ast.AST, str]] = [
+            (node, "attr") for node in nodes if isinstance(node, ast.Attribute)
         ]
-        owner.body = called or [ast.Pass()]
-        spelt_outside = (interface | {"__init__"}) if owner in shown_classes else set()
-        functions += [
-            node for node in called if isinstance(node, ast.FunctionDef) and node.name not in spelt_outside
+        named += [
+            each for node in nodes if isinstance(node, ast.ClassDef) for each in _members_named_in(node)
         ]
-        for member, field in _members_named_in(owner):
-            setattr(member, field, short.get(getattr(member, field), getattr(member, field)))
-    keywords = {node.arg for node in nodes if isinstance(node, ast.keyword)}
-    for function in functions:
-        _shorten_arguments(function, argument_names, keywords)
-    for node in nodes:
-        if isinstance(node, ast.Attribute):
-            node.attr = short.get(node.attr, node.attr)
+        for node, field in named:
+            setattr(node, field, self._short.get(getattr(node, field), getattr(node, field)))

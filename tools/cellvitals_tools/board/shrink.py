@@ -1,8 +1,8 @@
 """Shrinks the core for a board's heap, where every module, constant and name costs RAM.
 
-The modules that every gauge needs become one, constants become literals, and names that are not
-public are replaced by ones that cost nothing. What the code does is unchanged: the self-test holds it
-to that.
+The modules that every gauge needs become one, constants become literals, steps with one caller join it,
+and names that are not public are replaced by ones that cost nothing. What the code does is unchanged: the
+self-test holds it to that.
 """
 
 import ast
@@ -11,8 +11,9 @@ from collections.abc import Iterable, Mapping
 
 from cellvitals_sim.profile.modules import AS_WRITTEN, PUBLIC, ROOT
 
+from .inlining import inline_steps
 from .linking import Linker
-from .renaming import shorten_members
+from .renaming import Members
 
 
 def shrink(
@@ -23,7 +24,10 @@ def shrink(
     trees = linker.link()
     as_written = [path for path, names in public.items() if names == AS_WRITTEN]
     modules = [ast.parse(sources[path]) for path in as_written]
-    shorten_members(list(trees.values()), linker.public_names, modules, linker.argument_names)
+    members = Members(list(trees.values()), linker.public_names, modules)
+    members.drop_unused()
+    inline_steps(list(trees.values()), members.kept | linker.public_names)
+    members.shorten(linker.argument_names)
     shrunk = {path: ast.unparse(ast.fix_missing_locations(tree)) + "\n" for path, tree in trees.items()}
     # Names differ between builds. Files of two, as a power cut in a deploy leaves, must not run together.
     stamp = "build_" + hashlib.sha256(repr(sorted(shrunk.items())).encode()).hexdigest()[:8]

@@ -13,8 +13,7 @@ if TYPE_CHECKING:
 DT_COLUMN = 0
 CURRENT_COLUMN = 1
 TEMPERATURE_COLUMN = 2
-BALANCING_COLUMN = 3
-LEADING_COLUMNS = 4
+LEADING_COLUMNS = 4  # the last has the balancing bits
 
 
 class Probe:
@@ -57,23 +56,35 @@ class Probe:
         """
         parts = self._parts
         block = parts.block
-        agenda = parts.agenda
-        add_usual = parts.sampler.add_usual
-        single = block.cells == 1
+        if block.cells == 1:
+            return self._feed_single(rows, start, end)
         width = LEADING_COLUMNS + block.cells
         for at in range(start, end, width):
-            dt_ms = rows[at + DT_COLUMN]
+            dt_ms, current_ua, temperature_mc, balancing = rows[at : at + LEADING_COLUMNS]
             if dt_ms > GAP_MS and at > start:
                 return at
-            block.reported_mc = rows[at + TEMPERATURE_COLUMN]
-            if single:
-                outcome = add_usual(dt_ms, rows[at + CURRENT_COLUMN], rows[at + LEADING_COLUMNS])
-                if not outcome:
-                    continue
-                parts.follow(outcome, dt_ms, rows[at + CURRENT_COLUMN], rows[at + LEADING_COLUMNS])
-            else:
-                voltages_uv = rows[at + LEADING_COLUMNS : at + width]
-                parts.feed(dt_ms, rows[at + CURRENT_COLUMN], voltages_uv, rows[at + BALANCING_COLUMN])
-            if agenda.waiting:
+            block.reported_mc = temperature_mc
+            parts.feed(dt_ms, current_ua, rows[at + LEADING_COLUMNS : at + width], balancing)
+            if parts.agenda.waiting:
                 return at + width
+        return end
+
+    def _feed_single(self, rows: "Sequence[int]", start: int, end: int) -> int:
+        """A replay spends most of its time here, so the usual row does no more than `add_usual`."""
+        parts = self._parts
+        add_usual = parts.sampler.add_usual
+        width = LEADING_COLUMNS + 1
+        for at in range(start, end, width):
+            dt_ms, current_ua, temperature_mc, _, voltage_uv = rows[at : at + width]
+            outcome = add_usual(dt_ms, current_ua, voltage_uv)
+            if not outcome:
+                continue
+            if dt_ms > GAP_MS and at > start:
+                end = at
+                break
+            parts.block.reported_mc = temperature_mc
+            parts.follow(outcome, dt_ms, current_ua, voltage_uv)
+            if parts.agenda.waiting:
+                return at + width
+        parts.block.reported_mc = rows[end - width + TEMPERATURE_COLUMN]
         return end

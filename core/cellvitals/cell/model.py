@@ -24,10 +24,8 @@ class CellModel(Observer):
         self.marks = Marks(block.cells)
         self.counter = Counter(profile, block, states, agenda, self.marks, self.ocv)
         self.resistance = Resistance(profile, block, states, self.marks)
-
-    def on_flow(self) -> None:
-        """Samples have been folded into the Block: at its end, or at the end of a run."""
-        self.counter.on_flow()
+        # Called whenever samples have been folded into the Block: at its end, or at the end of a run.
+        self.on_flow = self.counter.on_flow
 
     def on_block(self) -> None:
         block = self._block

@@ -1,13 +1,19 @@
 """The gauge that a BMS calls."""
 
 from . import fixed
+from .fixed import ONE, div, mul
 from .health import WEAKEST, Health
 from .sensing.totals import TALLIES_A_CYCLE
+from .units import MOST_COUNT, hours
 from .wiring import Parts
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+
+def _whole(value: int) -> int:
+    return int(min(value, MOST_COUNT)) if value > 0 else 0
 
 
 class Gauge(Health):
@@ -20,6 +26,7 @@ class Gauge(Health):
         parts = Parts(profile_bytes, cells, arithmetic)
         super().__init__(parts, WEAKEST)
         self.rated_uah = parts.profile.rated_uah
+        self._dead_band_ua = 0
         # Looked up once, as every sample needs them.
         self._block = parts.block
         self._agenda = parts.agenda
@@ -31,26 +38,61 @@ class Gauge(Health):
         """Take one sample; charge is positive. A bad one is counted in `bad_samples`, and never raises."""
         self._block.reported_mc = temperature_mc
         outcome = self._add_usual(dt_ms, current_ua, voltage_uv)
-        if (
-            not outcome or self._parts.follow(outcome, dt_ms, current_ua, voltage_uv)
-        ) and self._agenda.waiting:
-            next(self._parts.worker)
+        if outcome:
+            self._work(self._parts.follow(outcome, dt_ms, current_ua, voltage_uv))
+        elif self._agenda.waiting:
+            self._parts.work()
+
+    def _work(self, slices: int) -> None:
+        while slices and self._agenda.waiting:
+            self._parts.work()
+            slices -= 1
+
+    def overloaded(self, dt_ms: int, current_ua: int) -> None:
+        """Say that for so long the current lay beyond the sensor's range, which ends at `current_ua`.
+
+        As much again may have flowed uncounted.
+        """
+        self._parts.totals.note_overload()
+        self._parts.distrust(min(mul(self._in_c(current_ua), hours(_whole(dt_ms))), ONE))
+
+    def missed(self, dt_ms: int) -> None:
+        """Say that this much of the next update's time was not measured."""
+        self._parts.distrust(self._parts.framer.doubt_of_guess(_whole(dt_ms), 0))
+
+    def _in_c(self, current_ua: int) -> int:
+        return div(_whole(abs(current_ua)), self.rated_uah)
+
+    @property
+    def dead_band_ua(self) -> int:
+        """A smaller current reads as zero, as in many a finished BMS."""
+        return self._dead_band_ua
+
+    @dead_band_ua.setter
+    def dead_band_ua(self, current_ua: int) -> None:
+        self._dead_band_ua = current_ua
+        self._block.dead_band = self._in_c(current_ua)
 
     def solve(self) -> None:
         """Finish all pending solves now, which may take as long as a few hundred updates."""
         while self._agenda.waiting:
-            next(self._parts.worker)
+            self._parts.work()
 
     def finish(self) -> None:
         """Close the open charge or rest and solve it: at the end of a log, or before a sleep."""
         self.solve()
-        self._parts.close()
+        self._parts.close(True)
         self.solve()
 
     @property
     def solving(self) -> bool:
         """Whether a solve is under way, so that the state is not yet fit to save."""
         return self._agenda.waiting != 0
+
+    @property
+    def nearly_empty(self) -> bool:
+        """Whether a cell is under a tenth full, so that the power may soon fail. It is cheap to read."""
+        return self._parts.cell.nearly_empty
 
     @property
     def bad_samples(self) -> int:
@@ -73,4 +115,4 @@ class Gauge(Health):
     @property
     def revision(self) -> int:
         """Changes whenever there is something new to save."""
-        return self._parts.revision
+        return self._parts.totals.revision

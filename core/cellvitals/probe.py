@@ -1,7 +1,9 @@
 """A view of a gauge's workings, for the self-test, replays and benchmarks. A BMS needs none of it."""
 
+from .cell.curve import KNOTS, knot_depth
 from .gauge import Gauge
 from .records import Reading as Reading
+from .units import BRIDGE_MS, TICK_SHIFT
 from .units import GAP_MS as GAP_MS
 from .units import MISSING as MISSING
 
@@ -28,16 +30,17 @@ class Probe:
         on_reading: "Callable[[Reading], None] | None" = None,
         on_fused: "Callable[[Reading], None] | None" = None,
     ) -> None:
+        self._gauge = gauge
         self._parts = parts = gauge._parts
-        parts.on_reading = on_reading
-        parts.on_fused = on_fused
+        parts.solves.on_reading = on_reading
+        parts.solves.on_fused = on_fused
         self.labels = [method.label for method in parts.methods]
         self.full_uv = parts.profile.full_uv
         self.empty_uv = parts.profile.empty_uv
 
     def fused(self, cell: int) -> "tuple[int, int]":
         """The cell's capacity and sigma, in steps of its rating."""
-        state = self._parts.state_of(cell)
+        state = self._parts.figures.state_of(cell)
         return state.capacity, state.sigma
 
     def throughput(self) -> "tuple[int, int, int, int]":
@@ -48,6 +51,21 @@ class Probe:
     def expect_gap(self, gap: bool) -> None:
         """Say whether an unknown time lies between the latest sample and the next."""
         self._parts.sampler.expect_gap(gap)
+
+    def finish_before(self, gap_ms: int) -> None:
+        """As `Gauge.finish`, so that what a gap will close is solved before it."""
+        self._gauge.solve()
+        self._parts.close(gap_ms > BRIDGE_MS)
+        self._gauge.solve()
+
+    def curve_uv(self, cell: int) -> "list[tuple[int, int]]":
+        """The cell's own curve, as permille of charge and voltages. Empty until it is learnt."""
+        learnt = self._parts.cell.learnt
+        empty = learnt.empty_depth[cell]
+        knots = range(KNOTS if learnt.capacity[cell] else 0)
+        return [
+            (1000 - 1000 * knot_depth(at) // empty, learnt.curves[cell][at] << TICK_SHIFT) for at in knots
+        ]
 
     def feed(self, rows: "Sequence[int]", start: int, end: int) -> int:
         """Take rows without solving, and return where the next begins.

@@ -17,10 +17,15 @@ OWN_FEATURES = 2
 MOST_FEATURES = 34
 _COLDEST_MC = -60000
 _HOTTEST_MC = 120000
+_MILD_MC = 20000
 
 
 def integers(count: int) -> "array[int]":
     return array("i", bytes(4 * count))
+
+
+def shorts(count: int) -> "array[int]":
+    return array("H", bytes(2 * count))
 
 
 class Sample:
@@ -28,6 +33,7 @@ class Sample:
 
     def __init__(self) -> None:
         self.dt_ms = 0  # since the last good one
+        self.timed = True  # False if that is only the least that it may be, as after a reboot
         self.direction = 0
         self.current = 0  # in C; given only after a gap
         self.voltages_uv: Sequence[int] = ()
@@ -39,7 +45,9 @@ class Block:
     def __init__(self, cells: int) -> None:
         self.cells = cells
         self.current = 0  # the mean, in C, less the offset
-        self.offset = 0  # the current sensor's
+        self.offset = self.offset_ua = 0  # the current sensor's
+        self.zero_doubt = 0  # how wrong that may be
+        self.dead_band = 0  # a smaller current reads as zero
         self.mean_uv = integers(cells)
         self.voltage_uv = 0  # the mean over the cells
         self.span_ms = self.flowed = 0  # the time and charge of the samples that were folded in last
@@ -58,6 +66,7 @@ class Block:
         self.cc_current = 0  # of the CC that this CV follows, or 0
         self.resumed = False  # whether this charge was already flowing when a gap ended
         self.stuck = False  # whether the sensor is
+        self.reversed = False  # whether its shunt is the wrong way round
 
     def temperature(self) -> int:
         """The latest temperature in m°C, or MISSING."""
@@ -66,6 +75,52 @@ class Block:
             return int(value) if value is not None and _COLDEST_MC < value < _HOTTEST_MC else MISSING
         except TypeError:
             return MISSING
+
+
+class Frame:
+    """A few points of charge, or ten minutes: means over samples of every direction."""
+
+    def __init__(self, cells: int) -> None:
+        self.mean_uv = integers(cells)
+        self.current = 0
+        self.lagged = 0  # the current that diffusion has caught up with
+        self.peak = 0  # the heaviest discharge
+        self.moved = 0  # the charge from the previous frame's mean to this one's
+        self.rest_of_charge = 0  # and from there to its end
+        self.doubt = 0  # of that count
+        self.elapsed_ms = 0
+        self.gap_ms = 0  # before it
+        self.balancing = 0
+        self.temperature_mc = MISSING
+        self.fresh = False  # whether the cell model has yet to take it in
+        self.last = False  # whether the samples stop here
+
+
+class Climate:
+    """The temperature that capacity refers to: the profile's, or the warmest measured at, up to 20 °C."""
+
+    def __init__(self, home_mc: int) -> None:
+        self.home_mc = home_mc
+
+    def colder_mc(self, temperature_mc: int) -> int:
+        return 0 if min(temperature_mc, self.home_mc) == MISSING else self.home_mc - temperature_mc
+
+    def note(self, temperature_mc: int) -> None:
+        self.home_mc = max(self.home_mc, min(temperature_mc, _MILD_MC))
+
+
+class Swing:
+    """The cell model's fit of one cell's leg."""
+
+    def __init__(self) -> None:
+        self.cell = self.seen = 0
+        self.reason = ACCEPTED
+        self.temperature_mc = MISSING
+        self.swapped = False  # whether this is evidently another cell than before
+        self.capacity: float = 0
+        self.sigma: float = 0
+        self.unseen: float = 0
+        self.own_share: float = 0
 
 
 class CellState:
@@ -79,6 +134,8 @@ class CellState:
         self.count = self.count_sigma = 0  # a counted capacity; the sigma is 0 unless it waits to be fused
         # Brought up to date when asked for: before a solve, and for the gauge's outputs.
         self.soc = UNKNOWN
+        self.soc_sigma = 0
+        self.marked_soc = UNKNOWN  # by the marks alone, which is what calibration saw
         self.ocv_uv = 0  # the voltage that it would rest at, or 0
         self.from_full = False  # whether a count from full is under way
         # Fed back from the fusion at those same moments.
@@ -100,6 +157,7 @@ class Reading:
     def clear(self, cell: int) -> None:
         self.cell = cell
         self.reason = ACCEPTED
+        self.afresh = False  # whether all that was known is of another cell
         self.key = 0  # chooses among the method's models
         self.doubt = 0  # to add to their sigma
         self.capacity: float = 0

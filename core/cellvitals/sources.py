@@ -6,8 +6,10 @@ CV_DIAGNOSIS = 2
 CV_EARLY = 3
 CV_DECAY = 4
 RELAXATION = 5
-OWN_INCREMENTAL = 6
-OWN_DECAY = 7  # each is also a bit of `Agenda.waiting`, so they end at 29
+OWN_INCREMENTAL = 6  # these two are retired: only version 1 profiles name them
+OWN_DECAY = 7
+SWING = 8
+FRAME = 29  # no source, but the last bit of `Agenda.waiting`, of which each source is one
 
 # An entry of the fusion's filter is named by ENTRIES_A_SOURCE * source + its role. Role 0 is the offset.
 ENTRIES_A_SOURCE = 16

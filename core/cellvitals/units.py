@@ -14,10 +14,13 @@ POINT_A_DEGREE = POINT // 1000  # per m°C
 BLOCK_MS = 8000
 STEP_BLOCK = 2  # of a run: the step of current that began it is read here
 GAP_MS = 60000  # longer than this without a sample
+BRIDGE_MS = 330000  # a shorter gap may be bridged, by the current either side of it
 RESTED_MS = 1800000  # after this the voltage is taken for the open-circuit voltage
 HOUR_MS = 3600000
 UV_A_VOLT = 1000000
+TICK_SHIFT = 7  # a tick is 128 µV, so 16 bits of them hold any cell's voltage
 
+BLEED = ONE // 30  # the most that a balancer is taken to draw
 IDLE = ONE // 10  # a smaller current, either side of a gap, shows no use
 WEAKEST_CC = ONE // 10  # a current below this at full voltage is a CV tail
 NEAR_FULL_UV = 30000  # covers a charger 15 mV off and a sensor's own error

@@ -10,6 +10,8 @@ from typing import NamedTuple
 from cellvitals.fixed import ONE
 
 NUMBER = ONE
+# Version 1's methods for a datasheet, whose work the cell model does, and whose settings each had.
+RETIRED = {"own_incremental": "incremental", "own_decay": "cv_decay"}
 
 
 class Setting(NamedTuple):
@@ -27,7 +29,7 @@ def names() -> list[str]:
 
 def method(name: str) -> ModuleType:
     """The reference file: its SOURCE, GROUP, SETTINGS in blob order, FEATURES and class `Reference`."""
-    return import_module(f"{__package__}.reference.methods.{name}")
+    return import_module(f"{__package__}.reference.methods.{RETIRED.get(name, name)}")
 
 
 def checked_settings(name: str, settings: dict[str, float]) -> dict[str, float]:

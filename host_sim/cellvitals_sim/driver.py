@@ -41,7 +41,7 @@ class Driver:
         while at < length:
             if rows[at + DT_COLUMN] > GAP_MS:
                 self._tick = self._ticks + at // width - 1
-                pack.finish()
+                self._probe.finish_before(rows[at + DT_COLUMN])
             elif realtime:
                 time.sleep(rows[at + DT_COLUMN] / 1000)
             at = self._probe.feed(rows, at, at + width if realtime else length)

@@ -6,6 +6,8 @@ from cellvitals import codes
 
 FUSED = "fused"
 COUNTED = "counted"
+SWING = "swing"
+SWING_FEATURES = ("seen", "unseen", "own_share")
 CONDITION_FEATURES = ("temperature_100c", "current_c")  # every method's features start with these
 
 REASONS = {
@@ -17,6 +19,8 @@ REASONS = {
     codes.CURRENT: "current far from calibration",
     codes.UNEVEN_PACK: "cells too uneven to share a CV curve",
     codes.TOO_UNCERTAIN: "too uncertain",
+    codes.ALREADY_COUNTED: "a count has just measured it better",
+    codes.NO_LANDMARK: "a flat curve, and no full charge to count from",
 }
 
 

@@ -14,7 +14,7 @@ from .engine_names import ENGINES
 from .engines import CORE_ENGINES, Job, Record
 from .errors import InputError
 from .profile import Profile
-from .readings import CONDITION_FEATURES, COUNTED, FUSED, Reading
+from .readings import CONDITION_FEATURES, COUNTED, FUSED, SWING, SWING_FEATURES, Reading
 from .samples import Samples
 from .saved_state import SavedState
 from .ticks import join
@@ -74,17 +74,18 @@ class Replay:
         job = Job(self.profile.to_bytes(), self.cells, state.record, unbroken, state.next_sequence)
         job.realtime, job.progress = self.on_tick is not None, self.progress
         modules = [catalogue.method(name) for name in self.profile.enabled()]
+        sources = [(module.SOURCE, CONDITION_FEATURES + module.FEATURES) for module in modules]
+        sources += [(COUNTED, ()), (SWING, CONDITION_FEATURES + SWING_FEATURES)]
         ampere_hours = self.profile.rated_ah / NUMBER
         for kind, time_s, *values in CORE_ENGINES[self.engine](job, state.resampler.resample(self.chunks)):
             if kind == "fused":
                 yield Reading(time_s, FUSED, values[0], 0, values[1] * ampere_hours, values[2] * ampere_hours)
             elif kind == "reading":
                 method, cell, reason, capacity, sigma, *raw = values
-                names = CONDITION_FEATURES + modules[method].FEATURES if method < len(modules) else ()
+                source, names = sources[method]
                 features = {
                     name: value / NUMBER for name, value in zip(names, raw, strict=False) if value is not None
                 }
-                source = modules[method].SOURCE if method < len(modules) else COUNTED
                 capacity_ah, sigma_ah = (
                     None if reason else value * ampere_hours for value in (capacity, sigma)
                 )

@@ -5,9 +5,10 @@ Watches for full (a tapered CV), empty, and rests of 30 minutes on a steep enoug
 
 from ..codes import CONSTANT_VOLTAGE, DISCHARGE, REST
 from ..fixed import ONE, mul
-from ..records import Agenda, Block, CellState, Observer, Sample, integers
+from ..records import Agenda, Block, CellState, Frame, Observer, Sample, integers
 from ..sources import COUNTED
-from ..units import BLOCK_MS, IDLE, MISSING, NEAR_FULL_UV, POINT, RESTED_MS, UNKNOWN
+from ..units import BLEED, BLOCK_MS, IDLE, MISSING, NEAR_FULL_UV, POINT, RESTED_MS, UNKNOWN
+from .charge import Charge
 from .marks import AT_LIMIT, LATEST, RESTED, Marks
 from .ocv import OcvTable
 
@@ -26,7 +27,7 @@ _RELAXING_UV = 40000
 _POLARISED_UV = 500000  # per C: what a CV tail leaves to relax
 _PLATEAU_UV = 220000
 _OHMIC_UV = 120000  # per C: what a load takes at once
-_BLEED = 78  # steps a block, at C/30
+_C_A_STEP = 450  # the current that moves one step of charge in a block
 
 
 class Counter(Observer):
@@ -34,10 +35,12 @@ class Counter(Observer):
         self,
         profile: "Profile",
         block: Block,
+        frame: Frame,
         states: "list[CellState]",
         agenda: Agenda,
         marks: Marks,
         ocv: OcvTable,
+        charge: Charge,
     ) -> None:
         self._profile = profile
         self._block = block
@@ -45,6 +48,8 @@ class Counter(Observer):
         self._agenda = agenda
         self._marks = marks
         self._ocv = ocv
+        self._frame = frame
+        self._charge = charge
         self._woke_uv = integers(block.cells)
         self.mark_mc = MISSING
         self._tail = self.last_tail = 0  # a tapered CV's current: until it is marked, and until a new block
@@ -70,15 +75,14 @@ class Counter(Observer):
         if self._woke_uv[0]:
             self._mark_rested(self._woke_uv)
             self._woke_uv[0] = 0
-        offset = block.offset
         charge = block.flowed
         size = charge if charge > 0 else -charge
         blocks = (block.span_ms + BLOCK_MS // 2) // BLOCK_MS
-        # 0.4 % for the shunt; for the zero, C/2330 (one step a block) and a quarter of the offset.
-        self._marks.advance(charge, (size >> 8) + blocks * (1 + (offset if offset > 0 else -offset) // 1800))
+        # 0.4 % for the shunt; for the zero, C/2330 (one step a block) and its own doubt.
+        self._marks.advance(charge, (size >> 8) + blocks * (1 + block.zero_doubt // _C_A_STEP))
         if block.balancing:
             for cell in range(block.cells):
-                self._marks.shake(cell, (block.balancing >> cell & 1) * blocks * _BLEED)
+                self._marks.shake(cell, (block.balancing >> cell & 1) * blocks * (BLEED // _C_A_STEP))
 
     def on_turn(self, direction: int) -> None:
         block = self._block
@@ -136,7 +140,9 @@ class Counter(Observer):
         for cell in range(block.cells):
             again = not marks.level(cell, AT_LIMIT) and marks.since(cell, AT_LIMIT) < NEAR_MARK
             if voltages_uv[cell] < self._profile.empty_uv + margin_uv and not again:
-                self._mark(cell, AT_LIMIT, 0, doubt)
+                # So does cold, and a burst. The model knows what they leave in the cell.
+                left = self._charge.left_at(cell, voltages_uv[cell], block.current, self._frame.lagged)
+                self._mark(cell, AT_LIMIT, 0, max(doubt, left))
 
     def _mark_rested(self, voltages_uv: "Sequence[int]") -> None:
         marks = self._marks

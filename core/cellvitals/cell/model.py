@@ -1,31 +1,86 @@
-"""The one door to `cell`: it follows the blocks, and fills each CellState."""
+"""The one door to `cell`: it follows the blocks and frames, and fills each CellState."""
 
 from ..codes import CONSTANT_CURRENT
 from ..fixed import ONE, div
-from ..records import Agenda, Block, CellState, Observer, Sample
-from ..units import STEP_BLOCK, UNKNOWN
+from ..records import Agenda, Block, CellState, Climate, Frame, Observer, Sample, Swing
+from ..sources import SWING
+from ..units import MISSING, POINT, STEP_BLOCK, UNKNOWN
+from .charge import Charge
+from .circuit import Circuit
 from .counter import NEAR_MARK, Counter
+from .kind import Kind
+from .learnt import Learnt
+from .leg import Leg
+from .limits import Limits
 from .marks import AT_LIMIT, LATEST, Marks
 from .ocv import OcvTable
 from .resistance import Resistance
+from .swing import SwingFit
+from .tape import Tape
+from .zero import Zero
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
+    from typing import Any
+
     from ..formats.profile import Profile
+
+_SHORTEST_LEG = 25 * POINT
+_GROWN = 2 * POINT  # a leg is fitted again at its end if it has grown by this
+_GROWN_UNDER_WAY = 30 * POINT
+_SETTLED_MS = 1200000
+_AT_REST = ONE // 50
+_NEARLY_EMPTY = 10 * POINT
+_KEPT_FULL = 90 * POINT
+_MANY_BREAKS = 3
+_NEAR_TOP = 5 * POINT
 
 
 class CellModel(Observer):
+    """`follower` takes in the Frame, a slice at a time. `fit.solver` then solves any leg that it left."""
+
     phases = -1  # all
 
-    def __init__(self, profile: "Profile", block: Block, states: "list[CellState]", agenda: Agenda) -> None:
+    def __init__(
+        self,
+        profile: "Profile",
+        ar: "Any",
+        block: Block,
+        frame: Frame,
+        states: "list[CellState]",
+        agenda: Agenda,
+        climate: Climate,
+    ) -> None:
         self._block = block
+        self._frame = frame
         self._states = states
+        self._agenda = agenda
+        self.kind = kind = Kind(profile)
+        self.learnt = learnt = Learnt(kind, profile.empty_uv, block.cells)
+        self.circuit = circuit = Circuit(kind, block, frame)
+        self.charge = Charge(profile, kind, frame, circuit, learnt, states)
+        self.zero = Zero(kind, profile.rated_uah, block, frame, learnt)
+        self.limits = Limits(profile.empty_uv, frame, self.charge)
+        self.tape = Tape(kind, frame, circuit, learnt)
+        self._leg = Leg(kind, self.tape, circuit)
+        self.swing = Swing()
+        self.fit = SwingFit(profile, ar, kind, self._leg, circuit, learnt, states, climate, self.swing)
         self.ocv = OcvTable(profile)
         self.marks = Marks(block.cells)
-        self.counter = Counter(profile, block, states, agenda, self.marks, self.ocv)
+        self.counter = Counter(profile, block, frame, states, agenda, self.marks, self.ocv, self.charge)
         self.resistance = Resistance(profile, block, states, self.marks)
-        # Called whenever samples have been folded into the Block: at its end, or at the end of a run.
-        self.on_flow = self.counter.on_flow
+        self.fitted_span = self.resting_ms = self.interrupted = 0
+        self.nearly_empty = self.kept_full = self._ending = False
+        self.followed = 0  # how many cells have taken in the Frame
+        self.lost = 0  # how many times running the tape has broken before a leg was long enough to fit
+        self._copier = self._copy_leg()
+        self.follower = self._follow()
+
+    def on_flow(self) -> None:
+        """Samples have been folded into the Block: at its end, or at the end of a run."""
+        self.counter.on_flow()
+        self.circuit.on_flow()
 
     def on_block(self) -> None:
         block = self._block
@@ -33,28 +88,130 @@ class CellModel(Observer):
         if block.run_blocks == STEP_BLOCK:
             self.resistance.measure()
         if block.phase == CONSTANT_CURRENT:
-            for cell in range(block.cells):
-                self._states[cell].held = self.marks.held(cell)
+            self._states[0].held = self.marks.held(0)
 
     def on_turn(self, direction: int) -> None:
         self.counter.on_turn(direction)
         self.resistance.note_before(direction)
+        self._note_stop()
 
     def on_close(self) -> None:
         self.counter.on_close()
+        self._note_stop()
+
+    def _note_stop(self) -> None:
+        if self._block.direction < 0:
+            self.limits.note_voltage(min(self._block.last_uv))
 
     def on_wake(self, sample: Sample) -> None:
         self.counter.on_wake(sample)
         self.resistance.forget_before()
+        self.circuit.on_wake(sample)
 
-    def describe(self, cell: int) -> None:
-        """Fill in the parts of the cell's state that depend on its capacity."""
+    def _follow(self) -> "Iterator[bool]":
+        frame = self._frame
+        tape = self.tape
+        while True:
+            if frame.fresh:
+                self._ending = tape.advance()
+                if self._ending:
+                    while self._has_grown(_GROWN) and next(self._copier):
+                        yield True
+                    yield True
+                    self._begin_leg()
+                    yield True
+                tape.record()
+                self.circuit.on_frame()
+                self.limits.follow()
+                resting = abs(frame.current) <= _AT_REST
+                self.resting_ms = min(self.resting_ms + frame.elapsed_ms, _SETTLED_MS) if resting else 0
+                for cell in range(tape.cells):
+                    yield True
+                    self._follow_cell(cell)
+                    self.followed = cell + 1
+            while self._is_ripe() and next(self._copier):
+                yield True
+            frame.fresh = frame.last = False
+            self.followed = 0
+            yield False
+
+    def _begin_leg(self) -> None:
+        tape = self.tape
+        self.limits.end_leg(tape.direction)
+        self.interrupted |= tape.broken
+        self.lost = min(self.lost + 1, _MANY_BREAKS) if tape.broken and not self.fitted_span else 0
+        self.fitted_span = 0
+        self._ending = False
+        tape.begin_leg()
+
+    def _follow_cell(self, cell: int) -> None:
+        charge = self.charge
+        charge.follow(cell)
+        if charge.below_full != MISSING:
+            self.tape.note_full(cell, charge.below_full)
+        self.limits.note_soc(charge.level)
+        if not cell:
+            self.zero.follow(charge.rested_uv, charge.below_full)
+            self.kept_full = charge.level > _KEPT_FULL
+        self.nearly_empty = charge.level < _NEARLY_EMPTY or (cell > 0 and self.nearly_empty)
+
+    def _is_paused(self) -> bool:
+        return self._frame.last or self.resting_ms == _SETTLED_MS
+
+    def _is_ripe(self) -> bool:
+        """Whether to fit a leg that may yet go on. A pack's cells are too many to fit in passing."""
+        if self._is_paused():
+            return self._has_grown(_GROWN)
+        return self.tape.cells == 1 and self.tape.direction < 0 and self._has_grown(_GROWN_UNDER_WAY)
+
+    def _has_grown(self, charge: int) -> bool:
+        if self._agenda.waiting >> SWING & 1 or self._block.reversed:
+            return False
+        return self.tape.span() >= max(_SHORTEST_LEG, self.fitted_span + charge)
+
+    def _copy_leg(self) -> "Iterator[bool]":
+        leg = self._leg
+        while True:
+            yield True
+            leg.take(self._ending or self._is_paused())
+            for cell in range(self.tape.cells):
+                yield True
+                leg.measure_diffusion(cell)
+                yield True
+                leg.take_cell(cell)
+            self.fitted_span = leg.span
+            self.fit.interrupted = self.interrupted
+            if leg.pairs > 1:
+                self.interrupted = 0
+            self._agenda.waiting |= 1 << SWING
+            yield False
+
+    def is_interrupted(self) -> bool:
+        """Whether charge keeps flowing unseen."""
+        return self.lost >= _MANY_BREAKS and self.tape.span() < _SHORTEST_LEG
+
+    def lacks_top(self, cell: int) -> bool:
+        """Whether a full charge would add more than a deeper discharge."""
+        tape = self.tape
+        if tape.below_full[cell] != MISSING:
+            return False
+        return self.kind.flat or self.limits.top.level > self.limits.lowest_stop + _NEAR_TOP
+
+    def describe(self, cell: int, charge: int, elapsed_ms: int) -> None:
+        """Bring the cell's state up to date, with this much charge and time since the latest Frame."""
         marks = self.marks
         state = self._states[cell]
         level = marks.level(cell, LATEST)
         since = marks.since(cell, LATEST)
         state.from_full = marks.level(cell, AT_LIMIT) == ONE
-        state.soc = UNKNOWN if level < 0 else max(0, min(ONE, level + div(since, state.capacity or ONE)))
+        marked = UNKNOWN if level < 0 else max(0, min(ONE, level + div(since, state.capacity or ONE)))
+        state.marked_soc = marked
         # The voltage of a recent long rest, moved along the table by the charge since.
         rested = self.ocv.known and 0 < level < ONE and abs(since) < NEAR_MARK
-        state.ocv_uv = self.ocv.voltage_at(state.soc) if rested else 0
+        state.ocv_uv = self.ocv.voltage_at(marked) if rested else 0
+        self.charge.describe(cell, charge, elapsed_ms)
+        if self._block.reversed:
+            state.soc = UNKNOWN
+        elif state.soc == UNKNOWN:  # as in a state that version 1 saved
+            state.soc = marked
+            state.soc_sigma = min(POINT + marks.doubt_of(cell, LATEST) + abs(since) // 16, ONE // 2)

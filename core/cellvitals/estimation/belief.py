@@ -27,3 +27,9 @@ class Belief:
         self.repeats = 0  # readings of this same event; 0 before the first of all
         self.last_count: float = 0
         self.since_count = 0  # the exposure since a count, plus one step; 0 before the first
+
+    def forget(self) -> None:
+        for index in range(len(self.covariance)):
+            self.covariance[index] = self.means[index % len(self.means)] = 0
+        self.exposure = self.repeats = self.since_count = 0
+        self.surprise = self.bias = self.last_count = 0

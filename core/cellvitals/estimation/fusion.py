@@ -7,7 +7,7 @@ filter surer; only a count can tell the two apart. docs/design.md has the reason
 from ..fixed import ONE
 from ..least_squares import bounded
 from ..records import CellState, Reading
-from ..sources import CAPACITY_ENTRY, COUNTED, ENTRIES_A_SOURCE, TREND_ENTRY
+from ..sources import CAPACITY_ENTRY, COUNTED, ENTRIES_A_SOURCE, SWING, TREND_ENTRY
 from ..units import HUGE
 from .ageing import Ageing
 from .belief import CAPACITY, CYCLES_AN_EXPOSURE, MOST_VARIANCE, TENTHS, TREND, VAGUE, WANDER, Belief
@@ -27,7 +27,6 @@ _KNEE_SURPRISE = ONE * 5 // 4  # in sigmas
 _PRIOR_TAIL = 32  # the further a cell reads from its type, the less the type says of it
 _FLOOR = ONE // 400  # half a point, squared: the shunt's gain never averages out
 _DISCORD = 5  # a fifth of an outlier's miss becomes doubt
-_MOST_GAIN_ERROR = ONE * 7 // 4  # in sigmas
 _FAR = ONE // 2  # five points: a count nearer than this is always believed
 
 
@@ -45,7 +44,6 @@ class Fusion:
         self._size = len(self.entries)
         self.beliefs = [Belief(ar, self._size) for _ in range(cells)]
         self.weakest = 0  # the cell with the least capacity, among those that have a figure
-        self.believed = False  # whether the latest reading was, and did not just loosen the figure
         self._ageing = Ageing(profile, ar, self.beliefs, [group for _, group in sources], reading)
         self._spread = ar.numbers(self._size)  # each entry's covariance with the reading
         self._miss: float = 0  # the reading, less what was expected
@@ -96,7 +94,9 @@ class Fusion:
                 yield True
             yield True
             belief = self.beliefs[reading.cell]
-            slot = self.entries.index(reading.source * ENTRIES_A_SOURCE)
+            slot = (
+                CAPACITY if reading.source == SWING else self.entries.index(reading.source * ENTRIES_A_SOURCE)
+            )
             lever = reading.lever * TENTHS
             expected = self._project(belief, slot, lever)
             yield True
@@ -105,15 +105,12 @@ class Fusion:
             else:
                 self._measure_miss(belief, slot, lever)
                 noise = self._weigh_reading(belief, expected)
-            self.believed = noise != 0
             for index in range(self._size):
                 spread[index] += belief.covariance[index]
             expected = spread[CAPACITY] + ar.mul(lever, spread[slot]) + noise
             for row in range(self._size if noise else 0):
                 yield True
                 self._correct(belief, row, ar.div(spread[row], expected))
-            if lever < 0:  # the offset is an error of gain, which cannot explain away any fade at all
-                belief.means[slot] = max(-_MOST_GAIN_ERROR, min(_MOST_GAIN_ERROR, belief.means[slot]))
             yield False
 
     def _project(self, belief: Belief, slot: int, lever: float) -> float:
@@ -137,7 +134,10 @@ class Fusion:
         ar = self._ar
         miss = self._miss
         noise = self._reading.noise * TENTHS
-        noise = min(ar.mul(noise, noise * belief.repeats) + _EXCESS_WEIGHT * self._excess, MOST_VARIANCE)
+        excess = self._excess
+        if self._reading.source == SWING:  # the figure may carry this very bias already
+            excess = 0 if expected >= VAGUE else max(0, excess - ar.mul(belief.bias, belief.bias))
+        noise = min(ar.mul(noise, noise * belief.repeats) + _EXCESS_WEIGHT * excess, MOST_VARIANCE)
         expected += noise
         surprise = max(-_OUTLIER, min(_OUTLIER, ar.div(miss, ar.sqrt(expected))))
         belief.surprise += (surprise - belief.surprise) // (_SURPRISE_MEMORY * belief.repeats**2)

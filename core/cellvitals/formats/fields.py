@@ -2,9 +2,10 @@
 
 from array import array
 
-from ..fixed import ONE, div, mul
-from .framing import VALUE_BYTES, get, put
-from .layout import PLAIN, RATED
+from ..fixed import ONE, div, ln, mul
+from ..units import MISSING
+from .framing import VALUE_BYTES, get, get_short, put
+from .layout import LOGARITHM, PLAIN, RATED, SHORT
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,24 +16,54 @@ if TYPE_CHECKING:
     from .record import Likeness
 
 
+_SHORT_BYTES = 2
+
+
+def _arrays(held: "Any") -> "Sequence[array[int]]":
+    """Empty for a single value."""
+    return held if isinstance(held, list) else [held] if isinstance(held, array) else ()
+
+
+def _rescaled(value: int, scaling: int, ratio: int) -> int:
+    if ratio == ONE or scaling in (PLAIN, SHORT):
+        return value
+    if scaling == LOGARITHM:
+        return value if value == MISSING else value - ln(ratio)
+    return mul(value, ratio) if scaling == RATED else div(value, ratio)
+
+
+def _put_array(record: bytearray, at: int, values: "array[int]", scaling: int) -> int:
+    for value in values:
+        if scaling == SHORT:
+            record[at] = value & 255
+            record[at + 1] = value >> 8
+            at += _SHORT_BYTES
+        else:
+            at = put(record, at, int(value))
+    return at
+
+
 class FieldSection:
     def __init__(self, tag: int, owners: "Any", needs: int, fields: "Sequence[tuple[str, int]]") -> None:
         self.tag = tag
         self.needs = needs
         self._owners = owners if isinstance(owners, list) else [owners]
         self._fields = fields
-        self.length = 0
-        for name, _ in fields:
-            held = getattr(self._owners[0], name)
-            self.length += VALUE_BYTES * len(self._owners) * (len(held) if isinstance(held, array) else 1)
+        self.length = len(self._owners) * sum([self._bytes_of(name, scaling) for name, scaling in fields])
+
+    def _bytes_of(self, name: str, scaling: int) -> int:
+        count = sum([len(each) for each in _arrays(getattr(self._owners[0], name))]) or 1
+        return count * (_SHORT_BYTES if scaling == SHORT else VALUE_BYTES)
 
     def save(self, record: bytearray, at: int) -> None:
-        for name, _ in self._fields:
+        for name, scaling in self._fields:
             for owner in self._owners:
                 held = getattr(owner, name)
-                if isinstance(held, array):
-                    for value in held:
-                        at = put(record, at, int(value))
+                if isinstance(held, list):
+                    for values in held:
+                        at = _put_array(record, at, values, scaling)
+                elif isinstance(held, array):
+                    at = _put_array(record, at, held, scaling)
                 else:
                     at = put(record, at, int(held))
 
@@ -40,16 +71,14 @@ class FieldSection:
         """An older record ends before the fields that have been added since."""
         for name, scaling in self._fields:
             for owner in self._owners:
-                held = getattr(owner, name)
-                count = len(held) if isinstance(held, array) else 1
-                if at + VALUE_BYTES * count > end:
+                if at + self._bytes_of(name, scaling) > end:
                     return
-                for index in range(count):
-                    value = get(data, at)
+                arrays = _arrays(getattr(owner, name))
+                if not arrays:
+                    setattr(owner, name, _rescaled(get(data, at), scaling, likeness.ratio))
                     at += VALUE_BYTES
-                    if scaling != PLAIN and likeness.ratio != ONE:
-                        value = mul(value, likeness.ratio) if scaling == RATED else div(value, likeness.ratio)
-                    if isinstance(held, array):
-                        held[index] = value
-                    else:
-                        setattr(owner, name, value)
+                for values in arrays:
+                    for index in range(len(values)):
+                        value = get_short(data, at) if scaling == SHORT else get(data, at)
+                        values[index] = _rescaled(value, scaling, likeness.ratio)
+                        at += _SHORT_BYTES if scaling == SHORT else VALUE_BYTES

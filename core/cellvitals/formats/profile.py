@@ -3,6 +3,7 @@
 from ..units import MISSING
 from .framing import VERSION_AT, get, identity, seal, sealed, sections
 from .tags import (
+    CHEMISTRY_WORDS,
     COUNTING_WORDS,
     FUSION_WORDS,
     LIMITS_WORDS,
@@ -42,7 +43,7 @@ class Profile:
 
     def __init__(self, blob: bytes) -> None:
         self.rated_uah = self.full_uv = self.empty_uv = 0
-        self.taper = self.discharge_rate = self.flat_ocv = 0
+        self.taper = self.discharge_rate = self.flat_ocv = self.chemistry = 0
         self.home_mc = MISSING
         self.ocv_at = 0  # where the table lies in the blob, if it has one
         self.new_volts_per_c = self.resistance_from_mc = self.resistance_to_mc = 0
@@ -87,5 +88,7 @@ class Profile:
             self.prior_capacity, self.prior_sigma, self.fade_per_cycle = words.read_to(end)[:3]
         elif tag == METHOD_WORDS:
             self.methods.append(MethodEntry(words, end))
+        elif tag == CHEMISTRY_WORDS:
+            self.chemistry = words.read_to(end)[0]
         elif tag == VERSION_1_SUMMARY:
             self.version_1_summary = bytes(words.blob[words.at : end])

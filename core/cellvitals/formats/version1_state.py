@@ -28,8 +28,6 @@ from .tags import (
     FILTERS,
     HOME,
     MARKS,
-    OWN_DECAY_MEMORY,
-    OWN_INCREMENTAL_MEMORY,
     SAMPLER,
     STEP,
     TOTALS,
@@ -111,10 +109,11 @@ def _cell_and_methods(values: _Values, cells: int, sources: "list[int]", bins: i
     for source in sources:
         if source in _CV_SOURCES and CURVE not in found:
             found[CURVE] = values.take() + step_uses
+        # The retired methods' memories are passed over. What they taught is in the filter.
         if source == OWN_DECAY:
-            found[OWN_DECAY_MEMORY] = values.take(_OWN_DECAY_VALUES)
+            values.take(_OWN_DECAY_VALUES)
         if source == OWN_INCREMENTAL:
-            found[OWN_INCREMENTAL_MEMORY] = values.take(2 * bins * cells + 2 + 4 * cells)
+            values.take(2 * bins * cells + 2 + 4 * cells)
     return found
 
 

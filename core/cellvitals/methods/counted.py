@@ -4,6 +4,7 @@ Declines one whose doubt exceeds 5 points, or that was made much colder than the
 """
 
 from ..codes import OUT_OF_RANGE, TEMPERATURE, TOO_UNCERTAIN
+from ..records import Climate
 from ..sources import COUNTED
 from ..units import LEAST_CAPACITY, MISSING, MOST_CAPACITY, POINT, POINT_A_DEGREE
 from .method import Inputs, Method
@@ -13,7 +14,6 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
 
 _WORST_SIGMA = 5 * POINT
-_MILD_MC = 20000
 _HARMLESS_MC = 3000  # colder than home
 _TOO_COLD_MC = 8000
 
@@ -22,9 +22,9 @@ class Counted(Method):
     name = label = "counted"
     source = COUNTED
 
-    def __init__(self, inputs: Inputs) -> None:
+    def __init__(self, inputs: Inputs, climate: Climate) -> None:
         super().__init__(inputs, ())
-        self.home_mc = inputs.profile.home_mc  # the temperature that capacity refers to, at most 20 °C
+        self._climate = climate
 
     def enter(self, cell: int, capacity: int, sigma: int) -> None:
         self.states[cell].count = capacity
@@ -44,7 +44,7 @@ class Counted(Method):
         reading = self.reading
         state = self.states[reading.cell]
         count_mc = self.agenda.count_mc
-        colder_mc = 0 if min(count_mc, self.home_mc) == MISSING else self.home_mc - count_mc
+        colder_mc = self._climate.colder_mc(count_mc)
         if not LEAST_CAPACITY < state.count < MOST_CAPACITY:
             reading.reason = OUT_OF_RANGE
         elif state.count_sigma > _WORST_SIGMA:
@@ -52,7 +52,7 @@ class Counted(Method):
         elif colder_mc > _TOO_COLD_MC:
             reading.reason = TEMPERATURE
         else:
-            self.home_mc = max(self.home_mc, min(count_mc, _MILD_MC))
+            self._climate.note(count_mc)
         reading.capacity = state.count
         reading.sigma = state.count_sigma + max(0, colder_mc - _HARMLESS_MC) * POINT_A_DEGREE
         state.count_sigma = 0

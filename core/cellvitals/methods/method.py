@@ -51,7 +51,6 @@ class Method(Observer):
     label = ""  # in reports
     source = 0  # one of `sources`
     per_cell = True  # otherwise it reads only the current, which a series pack shares
-    needs_count = False  # before it can answer
 
     def __init__(self, inputs: Inputs, settings: "Sequence[int]") -> None:
         self.ar = inputs.ar
@@ -65,7 +64,7 @@ class Method(Observer):
 
     def request(self) -> None:
         """Ask for `solve` to run over the coming samples."""
-        if not self.block.stuck:
+        if not (self.block.stuck or self.block.reversed):
             self.agenda.waiting |= 1 << self.source
 
     def pending(self) -> int:
@@ -88,9 +87,6 @@ class Method(Observer):
 
     def solve(self) -> "Iterator[bool]":
         raise NotImplementedError
-
-    def learn(self, cell: int) -> None:
-        """The fusion has accepted a count of this cell."""
 
 
 def install(method: "Any") -> "Any":

@@ -187,7 +187,7 @@ class Relaxation(Method):
         reading.features[_STEP] = ar.div(step_v, self.current)
         reading.features[_RECOVERY] = ar.div(recovery_v, self.current)
         reading.features[_LOAD_LENGTH] = div(self._load_ms, _LONG_LOAD_MS)
-        soc = self.states[reading.cell].soc
+        soc = self.states[reading.cell].marked_soc
         if soc == UNKNOWN and self._ocv.known:
             soc = self._ocv.soc_at(rest.recovered_uv)
         reading.key = 0 if soc == UNKNOWN else (ONE + soc) * sign

@@ -10,7 +10,6 @@ _PAUSE_MS = 300000  # a charger may rest this long between CC and CV
 _STUCK_CHARGE = ONE * 15 // 100  # no cell takes this much without its voltage moving
 _AGAINST_UV = 200000
 _NEVER_UV = HUGE
-_OFFSET_BLOCKS = 16  # the memory of the offset's running mean
 
 
 class Phases:
@@ -47,12 +46,8 @@ class Phases:
         elif block.phase_ms < HUGE:
             block.phase_ms += block.elapsed_ms
         self._charge_current = block.current if charging else 0
-        if not charging:
-            if phase != REST or block.phase == CONSTANT_VOLTAGE or block.phase_ms > _PAUSE_MS:
-                block.cc_current = 0
-            # Near full, a charger's last trickle would pass for an offset.
-            if phase == REST and block.run_blocks > 2 and block.voltage_uv < self._full_uv - _LEAVE_CV_UV:
-                block.offset += (block.current + _OFFSET_BLOCKS // 2) // _OFFSET_BLOCKS
+        if not charging and (phase != REST or block.phase == CONSTANT_VOLTAGE or block.phase_ms > _PAUSE_MS):
+            block.cc_current = 0
         block.phase = phase
         block.stuck = self._stuck()
 

@@ -57,6 +57,7 @@ class Sampler:
         self._usual_from_ua = _MOST_UA  # the currents that continue this run; none while samples need care
         self._usual_to_ua = 0
         self._lost_ms = GAP_MS + 1  # the first sample follows a gap
+        self._rebooted = True
         self._new_counts = 0  # the current of `sample`
         self.counts = self.total_uv = 0  # the latest sample's current, and the sum of its voltages
         self.sum_uv = integers(block.cells)
@@ -88,16 +89,17 @@ class Sampler:
 
     def allow_usual(self, allowed: bool) -> None:
         """Open `add_usual` to the currents of this run, or close it."""
-        rest_ua = self._rest_ua
+        above_ua = self._block.offset_ua + self._rest_ua
+        below_ua = self._block.offset_ua - self._rest_ua
         direction = self._block.direction
         if self._lost_ms or not allowed:
             self._usual_from_ua = _MOST_UA
         elif direction > 0:
-            self._usual_from_ua = rest_ua + 1
+            self._usual_from_ua = above_ua + 1
             self._usual_to_ua = self._highest_ua - 1
         else:
-            self._usual_from_ua = 1 - self._highest_ua if direction else -rest_ua
-            self._usual_to_ua = -rest_ua - 1 if direction else rest_ua
+            self._usual_from_ua = 1 - self._highest_ua if direction else below_ua
+            self._usual_to_ua = below_ua - 1 if direction else above_ua
 
     def screen(self, dt_ms: int, current_ua: int, voltages_uv: "Sequence[int]") -> int:
         """Judge a sample. Unless it is set aside, it is then in `sample`."""
@@ -138,8 +140,15 @@ class Sampler:
         sample = self.sample
         sample.dt_ms = lost_ms
         sample.voltages_uv = voltages_uv
-        sample.direction = 1 if current_ua > self._rest_ua else -1 if current_ua < -self._rest_ua else 0
+        zero_ua = self._block.offset_ua
+        rest_ua = self._rest_ua
+        sample.direction = (
+            1 if current_ua > zero_ua + rest_ua else -1 if current_ua < zero_ua - rest_ua else 0
+        )
         if lost_ms > GAP_MS:
+            # After a reboot the caller may give the time slept, and otherwise none is known.
+            sample.timed = not self._rebooted or lost_ms > 2 * GAP_MS
+            self._rebooted = False
             sample.current = self._in_c(counts)
             return FOLLOWS_GAP
         return CONTINUES if sample.direction == self._block.direction else TURNS
@@ -227,4 +236,5 @@ class Sampler:
     def expect_gap(self, gap: bool) -> None:
         """Say whether an unknown time lies between the latest sample and the next."""
         self._lost_ms = GAP_MS + 1 if gap else 0
+        self._rebooted = gap
         self._usual_from_ua = _MOST_UA

@@ -31,7 +31,6 @@ __all__ = [
 SHIPPED = Path(__file__).with_name("shipped")
 _LARGEST_FILE = 4 << 20
 _FLAT_BELOW_V = 3.8  # iron phosphate and titanate
-_DATASHEET_BINS = 32
 
 
 def shipped_names() -> list[str]:
@@ -104,7 +103,7 @@ def datasheet_profile(
     discharge_c: float = 0.2,
     resistance_ohm: float | None = None,
 ) -> Profile:
-    """A profile without ageing data: it counts when it can, and learns the cell from its own counts.
+    """A profile without ageing data: the gauge learns the cell from its use.
 
     `discharge_c` is the load at which the capacity is rated. A number in place of `chemistry` is taken for
     `resistance_ohm`, which used to come fourth.
@@ -113,16 +112,6 @@ def datasheet_profile(
         chemistry, resistance_ohm = None, float(chemistry)
     chemistry = chemistry.lower() if isinstance(chemistry, str) else chemistry
     flat = chemistry == "lfp" if chemistry else full_v < _FLAT_BELOW_V
-    width_v = 0.01 if flat else 0.02
-    bins = {
-        "first_v": round(full_v - (_DATASHEET_BINS + 1) * width_v, 6),
-        "width_v": width_v,
-        "bins": _DATASHEET_BINS,
-        "usual_current_c": 0,
-        "shift_v_per_c": 0,
-        "plug_in_s": 900,
-    }
-    methods = {"own_incremental": {"settings": bins}, "own_decay": {"settings": {"horizon_s": 3040}}}
     limits = {"rated_ah": rated_ah, "full_v": full_v, "empty_v": empty_v}
     cell = {
         "chemistry": chemistry,
@@ -130,4 +119,4 @@ def datasheet_profile(
         "flat_ocv": flat,
         "new_resistance_ohm": resistance_ohm,
     }
-    return make_profile({"name": "datasheet", **limits, "cell": cell, "methods": methods}, "datasheet values")
+    return make_profile({"name": "datasheet", **limits, "cell": cell}, "datasheet values")

@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from cellvitals import chemistries
 from cellvitals.formats import profile as core_profile
 from cellvitals.formats import tags
 from cellvitals.formats.framing import section
@@ -119,16 +120,18 @@ def _version_1_summary(cell: dict[int, bytes], methods: list[_MethodWords], fusi
 
 def pack(profile: ProfileFields) -> bytes:
     cell = _cell_sections(profile)
-    methods = [_method(*entry) for entry in profile.enabled().items()]
+    methods = {name: _method(name, each) for name, each in profile.methods.items() if each.enabled}
     fusion = _numbers([profile.cell.prior_capacity, profile.cell.prior_sigma, profile.cell.fade_per_cycle])
     sections = [
         *cell.items(),
         *(
             (tags.METHOD_WORDS, each.name + each.group + _run(each.settings) + each.models)
-            for each in methods
+            for each in map(methods.__getitem__, profile.enabled())
         ),
         (tags.FUSION_WORDS, fusion),
-        (tags.VERSION_1_SUMMARY, _version_1_summary(cell, methods, fusion)),
+        (tags.VERSION_1_SUMMARY, _version_1_summary(cell, list(methods.values()), fusion)),
     ]
+    if profile.cell.chemistry:
+        sections.append((tags.CHEMISTRY_WORDS, _word(getattr(chemistries, profile.cell.chemistry.upper()))))
     body = b"".join(section(*each) for each in sections)
     return _sealed(_HEAD.pack(tags.PROFILE_MAGIC, tags.PROFILE_VERSION, _HEAD.size + len(body)) + body)

@@ -19,7 +19,7 @@ from .. import catalogue
 from ..chemistries import Chemistry
 
 FORMAT = "cellvitals-profile"
-VERSION = 1
+VERSION = 2
 OCV_POINTS = 21
 
 Number = Annotated[float, Field(ge=-64, le=64)]
@@ -155,7 +155,7 @@ class ProfileFields(Section):
     version: int = Field(default=VERSION, ge=1)
     name: str = ""
     credit: str = ""
-    rated_ah: float = Field(ge=0.00001, le=600)
+    rated_ah: float = Field(ge=0.00001, le=1000)
     full_v: Volts
     empty_v: Volts
     cell: Cell = Cell()
@@ -169,11 +169,13 @@ class ProfileFields(Section):
             raise ValueError("new_resistance_ohm would drop more than 2 V at 1C")
         self.methods = {name.strip().lower(): method for name, method in self.methods.items()}
         for name, method in self.methods.items():
-            if name not in catalogue.names():
+            if name not in (*catalogue.names(), *catalogue.RETIRED):
                 raise ValueError(f"unknown method {name!r}; known are {', '.join(catalogue.names())}")
             if method.enabled:
                 method.settings = catalogue.checked_settings(name, method.settings)
         return self
 
     def enabled(self) -> dict[str, Method]:
-        return {name: method for name, method in self.methods.items() if method.enabled}
+        """The methods that a gauge runs."""
+        retired = catalogue.RETIRED
+        return {name: each for name, each in self.methods.items() if each.enabled and name not in retired}

@@ -1,0 +1,287 @@
+"""Capacity from a leg: what it covered is counted, and the rest is read off the curves that fit it.
+
+A leg is fitted to the cell's own curve, if one has been learnt, and to the families' where they may do
+better. Whenever they do, or a count has just given the capacity, the cell's own curve is learnt again.
+"""
+
+from ..codes import ACCEPTED, ALREADY_COUNTED, NO_FIT, NO_LANDMARK, TEMPERATURE, TOO_UNCERTAIN
+from ..fixed import ONE
+from ..records import CellState, Climate, Swing
+from ..units import MISSING, POINT
+from .circuit import Circuit
+from .curve import COARSER, DEPTH_SHIFT, WHOLE
+from .kind import Kind
+from .learnt import Learnt
+from .leg import Leg
+from .scan import Roughness, Scan
+from .tracing import Tracer
+from .wear import Wear, hypot
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+    from typing import Any
+
+    from ..formats.profile import Profile
+
+# Where cells in use lie. Few exceed their rating by much.
+_USUAL_CAPACITY = 92 * POINT
+_SIGMA_BELOW = 20 * POINT
+_SIGMA_ABOVE = 10 * POINT
+_LITTLE_KEPT = WHOLE // 5
+_OWN_LITTLE_KEPT = WHOLE * 45 // 100
+_OWN_ALL_KEPT = WHOLE * 105 // 100
+_GRAPHITE_SPREAD = WHOLE // 10  # between makers, of the charge below graphite's step
+_FLAT_SHAPES = 4
+_STEPS = 12
+_FLAT_STEPS = 20
+_LEAST_SIGMA = POINT * 6 // 5
+_UNSEEN_PERCENT = 7  # of the extrapolated charge is doubt, however well the curve fits
+_STRANGE_UNSEEN_PERCENT = 60
+_FAMILY_PERCENT = 20  # about what the families' sigma comes to, of the extrapolated charge
+_OTHER_LOAD_PERCENT = 37
+_HARMLESS_MC = 3000
+_COLD_MC_A_POINT = 2500
+_WORST_SIGMA = 15 * POINT
+_JUST_COUNTED = ONE // 16 // 4  # a quarter of a cycle, in the unit of `since_count`
+_BEYOND_DOUBT = 4 * POINT
+
+
+class SwingFit:
+    """Set `cell` and run `solver`. It fills the Swing."""
+
+    def __init__(
+        self,
+        profile: "Profile",
+        ar: "Any",
+        kind: Kind,
+        leg: Leg,
+        circuit: Circuit,
+        learnt: Learnt,
+        states: "list[CellState]",
+        climate: Climate,
+        swing: Swing,
+    ) -> None:
+        self._profile = profile
+        self._ar = ar
+        self._kind = kind
+        self._leg = leg
+        self._circuit = circuit
+        self._learnt = learnt
+        self._states = states
+        self._climate = climate
+        self._swing = swing
+        self._scan = Scan(ar, kind, leg)
+        self._wear = Wear(ar, circuit, learnt)
+        self._family_roughness = Roughness(30000, 15000, 15) if kind.flat else Roughness(10000, 42000, 15)
+        self._own_roughness = Roughness(20000, 10000, 6) if kind.flat else Roughness(7000, 12000, 6)
+        self._shapes = _FLAT_SHAPES if kind.flat else 2 * len(kind.curves)
+        self._own = False  # whether the scan under way is of the cell's own curve
+        self._best_shape = self._low_uv = 0
+        self._common: float = 0  # the doubt that both scans share
+        self._family_sigma: float = 0
+        self.interrupted = 0  # whether the tape has broken since the previous leg
+        self._tracer = Tracer(kind, leg, self._scan, learnt)
+        self._lesson = self._lesson_sigma = 0
+        self._scanner = self._scan_shapes()
+        self.solver = self._solve()
+
+    def _solve(self) -> "Iterator[bool]":
+        swing = self._swing
+        while True:
+            if self._begin():
+                yield True
+                self._load()
+                self._own = self._learnt.capacity[swing.cell] > 0
+                while self._own and next(self._scanner):
+                    yield True
+                yield True
+                self._conclude_own()
+                self._own = False
+                wanted = self._families_may_help()
+                while wanted and next(self._scanner):
+                    yield True
+                yield True
+                if wanted:
+                    self._conclude_families()
+                yield True
+                if self._choose_lesson():
+                    self._begin_lesson()
+                    while next(self._tracer.solver):
+                        yield True
+                self._judge()
+            yield False
+
+    def _begin(self) -> bool:
+        leg = self._leg
+        swing = self._swing
+        cell = swing.cell
+        swing.reason = ACCEPTED
+        swing.capacity = swing.sigma = swing.unseen = swing.own_share = self._family_sigma = 0
+        swing.seen = leg.span
+        swing.temperature_mc = leg.temperature_mc
+        self._lesson = self._lesson_sigma = 0
+        self._climate.note(leg.temperature_mc)
+        fell = leg.pairs > 1 and self._wear.measure(cell, leg.temperature_mc, self._climate.home_mc)
+        # No cell takes more than it holds, and none loses a third of its resistance.
+        state = self._states[cell]
+        overfull = (
+            state.capacity
+            and leg.span - 2 * leg.doubt[cell] > state.capacity + 3 * state.sigma + _BEYOND_DOUBT
+        )
+        swing.swapped = bool(overfull or (fell and self.interrupted))
+        if swing.swapped:
+            self._learnt.forget(cell)
+            self._circuit.warm[cell] = 0
+        if self._kind.flat and leg.below_full[cell] == MISSING:
+            swing.reason = NO_LANDMARK
+        return swing.reason == ACCEPTED
+
+    def _load(self) -> None:
+        ar = self._ar
+        leg = self._leg
+        cell = self._swing.cell
+        rate = self._profile.discharge_rate
+        slow = self._circuit.slow_of(cell)
+        self._low_uv = self._profile.empty_uv + self._circuit.reference_drop_uv(cell, rate)
+        self._scan.load(cell, slow, rate, self._low_uv)
+        # The knee moves with the load, so a leg under another load than the rated one shows it less well.
+        other_load = abs(ar.mul(slow, leg.lags[leg.points - 2] + rate)) // 100 * _OTHER_LOAD_PERCENT
+        cold = max(0, self._climate.colder_mc(leg.temperature_mc) - _HARMLESS_MC) * POINT // _COLD_MC_A_POINT
+        self._common = hypot(ar, min(other_load + cold, ONE), min(ar.div(leg.doubt[cell], leg.span), ONE))
+
+    def _scan_shapes(self) -> "Iterator[bool]":
+        scan = self._scan
+        steps = _FLAT_STEPS if self._kind.flat else _STEPS
+        while True:
+            for point in range(scan.first, self._leg.points):
+                yield True
+                scan.whiten(point, self._own_roughness if self._own else self._family_roughness)
+            yield True
+            self._expect()
+            for shape in range(2 if self._own else self._shapes):
+                yield True
+                self._aim(shape, steps)
+                for step in range(steps):
+                    yield True
+                    if scan.try_size(step):
+                        yield True
+                        if scan.weigh() and not self._own:
+                            self._best_shape = shape
+            yield False
+
+    def _expect(self) -> None:
+        self._scan.clear()
+        if self._own:
+            wear = self._wear
+            wear.expect(self._swing.cell, self._leg.temperature_mc)
+            self._scan.expect(wear.capacity, wear.sigma, wear.sigma)
+        else:
+            self._scan.expect(_USUAL_CAPACITY, _SIGMA_BELOW, _SIGMA_ABOVE)
+
+    def _aim(self, shape: int, steps: int) -> None:
+        kind = self._kind
+        if self._own:
+            learnt = self._learnt
+            cell = self._swing.cell
+            size = (learnt.capacity[cell] >> COARSER << DEPTH_SHIFT) // learnt.empty_depth[cell]
+            self._scan.aim(learnt.curves[cell], size, _OWN_ALL_KEPT if shape else _OWN_LITTLE_KEPT, 0, steps)
+        elif not kind.flat:
+            kept = WHOLE if shape & 1 else _LITTLE_KEPT
+            self._scan.aim(kind.curves[shape >> 1], 0, kept, kind.odds[shape >> 1], steps)
+        elif shape < _FLAT_SHAPES - 1:
+            self._scan.aim(kind.curves[0], WHOLE + (shape - 1) * _GRAPHITE_SPREAD, WHOLE, 0, steps)
+        else:
+            self._scan.aim(kind.curves[1], WHOLE, 0, 0, steps)
+
+    def _conclude_own(self) -> None:
+        ar = self._ar
+        scan = self._scan
+        swing = self._swing
+        if self._own and scan.total:
+            learnt = self._learnt
+            changed = abs(scan.capacity - learnt.capacity[swing.cell]) // 8
+            sigma = hypot(ar, ar.sqrt(scan.variance), hypot(ar, changed, self._common))
+            swing.capacity = scan.capacity
+            swing.sigma = hypot(ar, sigma, learnt.sigma[swing.cell])
+            swing.unseen = scan.unseen
+            swing.own_share = ONE
+
+    def _families_may_help(self) -> bool:
+        swing = self._swing
+        learnt = self._learnt
+        if not swing.sigma or self._just_counted():
+            return True
+        deeper = swing.unseen < learnt.unseen[swing.cell] - 3 * POINT
+        drifted = swing.sigma > learnt.sigma[swing.cell] * 5 // 4
+        # They cost four scans of the own curve, which only a single cell's whole discharge is always worth.
+        whole = self._leg.ended and self._leg.direction < 0 and len(self._states) == 1
+        return (deeper or drifted or whole) and swing.unseen // 100 * _FAMILY_PERCENT < swing.sigma
+
+    def _conclude_families(self) -> None:
+        """The two figures share their errors, so together they are no surer than the surer one."""
+        ar = self._ar
+        scan = self._scan
+        swing = self._swing
+        if not scan.total:
+            return
+        unseen = scan.unseen // 100 * (_STRANGE_UNSEEN_PERCENT if self._kind.strange else _UNSEEN_PERCENT)
+        sigma = hypot(ar, hypot(ar, ar.sqrt(scan.variance), unseen), hypot(ar, _LEAST_SIGMA, self._common))
+        self._family_sigma = sigma
+        if swing.sigma:
+            ratio = min(ar.div(sigma, swing.sigma), 3 * ONE)
+            ratio = ar.mul(ratio, ratio)
+            swing.own_share = ONE - ar.div(ONE, ONE + ar.mul(ratio, ratio))
+        swing.capacity = scan.capacity + ar.mul(swing.own_share, swing.capacity - scan.capacity)
+        if not swing.sigma or sigma < swing.sigma * 9 // 10:
+            self._lesson = int(swing.capacity)
+            self._lesson_sigma = int(sigma)
+        if not swing.sigma or sigma < swing.sigma:
+            swing.sigma = sigma
+            swing.unseen = scan.unseen
+
+    def _just_counted(self) -> bool:
+        return 0 < self._states[self._swing.cell].since_count < _JUST_COUNTED
+
+    def _choose_lesson(self) -> bool:
+        """Whether to learn the curve. A counted capacity is better than a fitted one to learn it with."""
+        swing = self._swing
+        state = self._states[swing.cell]
+        first = state.since_count and not self._learnt.capacity[swing.cell]
+        if self._family_sigma and not swing.swapped and (first or self._just_counted()):
+            # A leg that shows less of the curve than is known already would only spoil it.
+            shows_more = swing.unseen < self._learnt.unseen[swing.cell] + 5 * POINT
+            if state.sigma < swing.sigma and (first or shows_more or self._lesson):
+                self._lesson = state.capacity
+                self._lesson_sigma = state.sigma
+        return self._lesson > 0
+
+    def _begin_lesson(self) -> None:
+        learnt = self._learnt
+        cell = self._swing.cell
+        self._aim(self._best_shape, _STEPS)
+        self._tracer.begin(cell, self._lesson)
+        learnt.capacity[cell] = self._lesson
+        learnt.sigma[cell] = self._lesson_sigma
+        learnt.unseen[cell] = int(self._swing.unseen)
+        self._wear.start_again(cell)
+
+    def _judge(self) -> None:
+        """A swing that is less sure than the figure, and agrees with it, leaves the figure alone."""
+        swing = self._swing
+        learnt = self._learnt
+        cell = swing.cell
+        state = self._states[cell]
+        if not swing.sigma:
+            swing.reason = NO_FIT
+            return
+        if learnt.capacity[cell]:
+            worn = abs(learnt.capacity[cell] - int(swing.capacity))
+            learnt.curve_doubt[cell] = min(POINT + learnt.sigma[cell] // 2 + worn // 2, ONE // 4) >> COARSER
+        known = state.capacity and not swing.swapped
+        agrees = known and abs(swing.capacity - state.capacity) < 2 * (swing.sigma + state.sigma)
+        if known and self._just_counted() and state.sigma <= swing.sigma:
+            swing.reason = ALREADY_COUNTED
+        elif swing.sigma > _WORST_SIGMA or (agrees and swing.sigma > state.sigma * 3 // 2):
+            cold = self._climate.colder_mc(swing.temperature_mc) > 2 * _HARMLESS_MC
+            swing.reason = TEMPERATURE if cold else TOO_UNCERTAIN

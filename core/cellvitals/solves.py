@@ -1,0 +1,110 @@
+"""Runs the methods' solves, their models and the fusion, a slice at a time."""
+
+from .codes import OUT_OF_RANGE, TEMPERATURE
+from .estimation.fusion import Fusion
+from .estimation.models import Models
+from .figures import Figures
+from .methods.method import Inputs, Method
+from .sensing.totals import Totals
+from .sources import SWING
+from .units import UNKNOWN
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterator
+
+    from .records import Reading
+
+
+class Solves:
+    """`worker` is a generator, made once, that yields after every slice."""
+
+    def __init__(
+        self, inputs: Inputs, methods: "list[Method]", fusion: Fusion, figures: Figures, totals: Totals
+    ) -> None:
+        self._entries = inputs.profile.methods
+        self._cells = inputs.block.cells
+        self._agenda = inputs.agenda
+        self._reading = inputs.reading
+        self._methods = methods
+        self._models = Models(inputs.profile.blob, inputs.ar, inputs.reading)
+        self._fusion = fusion
+        self._figures = figures
+        self._totals = totals
+        self.on_reading: Callable[[Reading], None] | None = None  # accepted or declined
+        self.on_fused: Callable[[Reading], None] | None = None
+        self.too_cold_or_hot = False  # whether the latest events were declined as that
+        self._fuser = self._fuse()
+        self.worker = self._work()
+
+    def _work(self) -> "Iterator[None]":
+        reading = self._reading
+        while True:
+            for index in range(len(self._methods)):
+                method = self._methods[index]
+                if not method.pending():
+                    continue
+                for cell in range(self._cells if method.per_cell else 1):
+                    if not method.wanted(cell):
+                        continue
+                    method.begin(cell)
+                    reading.method = index
+                    yield
+                    if not reading.reason:
+                        self._figures.state_of(cell)
+                        yield
+                        while next(method.solver):
+                            yield
+                    if not reading.reason and not reading.sigma:  # it gave features, and no figures
+                        yield
+                        self._models.choose(self._entries[index].models_at)
+                        while next(self._models.solver):
+                            yield
+                        self._check_against_charge()
+                    self._announce()
+                    while not reading.reason and next(self._fuser):
+                        yield
+                self._agenda.waiting &= ~(1 << method.source)
+            yield
+
+    def _check_against_charge(self) -> None:
+        """A cell holds at least what it has just been seen to take in."""
+        reading = self._reading
+        if not reading.reason and reading.capacity + 2 * reading.sigma < self._totals.taken:
+            reading.reason = OUT_OF_RANGE
+
+    def _announce(self) -> None:
+        reading = self._reading
+        if not reading.reason or reading.reason == TEMPERATURE:
+            self.too_cold_or_hot = reading.reason == TEMPERATURE
+        if reading.afresh:
+            self._fusion.beliefs[reading.cell].forget()
+            self._fusion.rank()
+            self._figures.state_of(reading.cell)
+        if reading.source == SWING:  # even a declined one may have taught the cell's curve
+            self._totals.revise()
+        if self.on_reading:
+            self.on_reading(reading)
+
+    def _fuse(self) -> "Iterator[bool]":
+        """Take the Reading in, for its own cell or for all."""
+        reading = self._reading
+        figures = self._figures
+        while True:
+            first = reading.cell
+            for cell in range(first, first + 1 if reading.per_cell else self._cells):
+                reading.cell = cell
+                yield True
+                figures.state_of(cell)
+                figures.fusing = cell
+                yield True
+                while next(self._fusion.solver):
+                    yield True
+                yield True
+                figures.fusing = UNKNOWN
+                figures.state_of(cell)
+                self._fusion.rank()
+                self._totals.revise()
+                if self.on_fused:
+                    self.on_fused(reading)
+            yield False

@@ -118,7 +118,7 @@ class HomeAssistant:
         gauge = self._gauge
         state: dict[str, Any] = {"fault": self._fault or "OK"}
         for key, attribute, per_unit, _, _ in _FIGURES:
-            state[key] = _scaled(getattr(gauge, attribute, None), per_unit)
+            state[key] = _scaled(getattr(gauge, attribute), per_unit)
         if self._cells:
             state["weakest_cell"] = None if gauge.weakest is None else gauge.weakest + 1
             for cell, health in enumerate(self._cells):

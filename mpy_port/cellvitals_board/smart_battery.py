@@ -38,7 +38,7 @@ def word(gauge: "Gauge | Pack", command: int, battery_mode: int = 0, design_mv: 
     `battery_mode` is the word that the host last wrote. Its CAPACITY_MODE needs the battery's `design_mv`.
     """
     if command == MAX_ERROR:
-        sigma = getattr(gauge, "soc_sigma_permille", None)
+        sigma = gauge.soc_sigma_permille
         if sigma is None:
             return _UNKNOWN_ERROR_PERCENT
         return min((_ERROR_SIGMAS * sigma + 9) // 10, _UNKNOWN_ERROR_PERCENT)
@@ -46,11 +46,11 @@ def word(gauge: "Gauge | Pack", command: int, battery_mode: int = 0, design_mv: 
         soc = gauge.soc_permille
         return None if soc is None else max(0, min((soc + 5) // 10, 100))
     if command == ABSOLUTE_STATE_OF_CHARGE:
-        remaining_mah = getattr(gauge, "remaining_mah", None)
+        remaining_mah = gauge.remaining_mah
         rated_mah = max(1, gauge.rated_uah // 1000)
         return None if remaining_mah is None else (100 * remaining_mah + rated_mah // 2) // rated_mah
     if command == RUN_TIME_TO_EMPTY:
-        time_s = getattr(gauge, "time_to_empty_s", None)
+        time_s = gauge.time_to_empty_s
         return _LARGEST_WORD if time_s is None else min(time_s // 60, _LONGEST_RUN_MIN)
     if command == CYCLE_COUNT:
         return min(gauge.cycles, _LARGEST_WORD)
@@ -68,7 +68,7 @@ def word(gauge: "Gauge | Pack", command: int, battery_mode: int = 0, design_mv: 
 
 def _charge_mah(gauge: "Gauge | Pack", command: int) -> int | None:
     if command == REMAINING_CAPACITY:
-        return getattr(gauge, "remaining_mah", None)
+        return gauge.remaining_mah
     if command != FULL_CHARGE_CAPACITY and command != DESIGN_CAPACITY:
         return None
     capacity_uah = gauge.capacity_uah

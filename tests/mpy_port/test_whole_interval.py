@@ -149,6 +149,12 @@ def test_a_cell_with_a_radio_on_it_reads_its_true_capacity():
     assert gauge.capacity_mah == pytest.approx(true_mah, rel=0.01)
 
 
+def test_bursts_past_full_scale_give_no_confident_wrong_capacity():
+    gauge, true_mah = counted_on_an_ina226(bursts(-0.5, -1.0, 1000, 5000), 100_000)
+    assert gauge.bad_samples > 1000
+    assert gauge.capacity_mah is None or abs(gauge.capacity_mah - true_mah) < 3 * gauge.sigma_mah
+
+
 @given(st.lists(st.tuples(st.integers(-(2**27), 2**27), st.integers(1, 6000)), min_size=1, max_size=10))
 def test_a_mean_is_exact_to_rounding(parts):
     mean = Mean()

@@ -92,7 +92,7 @@ class Gauge(Health):
     @property
     def nearly_empty(self) -> bool:
         """Whether a cell is under a tenth full, so that the power may soon fail. It is cheap to read."""
-        return self._parts.cell.nearly_empty
+        return bool(self._parts.cell.nearly_empty)
 
     @property
     def bad_samples(self) -> int:

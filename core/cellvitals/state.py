@@ -2,7 +2,7 @@
 
 from .formats.fields import FieldSection
 from .formats.filters import FilterSection
-from .formats.framing import CHECKSUM_BYTES, VALUE_BYTES, VERSION_AT, get, put, put_heading, sections
+from .formats.framing import CHECKSUM_BYTES, VALUE_BYTES, VERSION_AT, Pen, get, put, put_heading, sections
 from .formats.layout import SECTIONS
 from .formats.record import (
     CELLS_AT,
@@ -65,14 +65,24 @@ class StateCodec:
         self._first_at = put_heading(self.record, SECTIONS_AT, BASIS, VALUE_BYTES * len(basis))
         for value in basis:
             self._first_at = put(self.record, self._first_at, value)
+        self._pen = Pen(self.record)
+
+    def capture(self) -> bool:
+        """Bring the record's sections up to date, and return whether any byte of them changed."""
+        pen = self._pen
+        pen.at = self._first_at
+        pen.changed = False
+        for each in self._sections:
+            pen.at = put_heading(self.record, pen.at, each.tag, each.length)
+            each.save(pen)
+        return pen.changed
+
+    def seal(self, sequence: int) -> None:
+        close_record(self.record, sequence)
 
     def encode(self, sequence: int) -> None:
-        at = self._first_at
-        for each in self._sections:
-            at = put_heading(self.record, at, each.tag, each.length)
-            each.save(self.record, at)
-            at += each.length
-        close_record(self.record, sequence)
+        self.capture()
+        self.seal(sequence)
 
     def restore(self, data: "Buffer") -> bool:
         """Load a record into a new gauge. False if it was another profile's, so only part of it holds."""
@@ -102,4 +112,6 @@ class StateCodec:
                 start, stop = spans[each.tag]
                 each.load(data, start, stop, likeness)
         parts.fusion.rank()
+        for cell in range(parts.block.cells):  # the cell model needs its capacity before anyone asks for it
+            parts.figures.state_of(cell)
         return likeness.level == SAME_PROFILE

@@ -9,6 +9,7 @@ from .cell.model import CellModel
 from .codes import DISCHARGE
 from .estimation.fusion import Fusion
 from .figures import Figures
+from .fixed import ONE
 from .formats.profile import Profile
 from .methods.counted import Counted
 from .methods.method import Inputs, Method, find_method
@@ -217,6 +218,8 @@ class Parts:
 
     def _note_frame(self) -> None:
         self.totals.note_frame(self.frame)
+        if self.block.reversed:
+            self.distrust(ONE)
         cycles = self.calendar.cycles(self.cell.kept_full)
         if cycles:
             self._expose(cycles)

@@ -1,5 +1,6 @@
 """Saved state in two files written in turn, so that a power cut can only damage the older one."""
 
+from cellvitals.codes import CONSTANT_CURRENT
 from cellvitals.compat import const
 from cellvitals.state import StateCodec, sequence_of
 
@@ -13,6 +14,10 @@ if TYPE_CHECKING:
 _SLOTS = const(2)
 _DEFAULT_INTERVAL_S = const(900)
 _MOST_DEFERRALS = const(1800)
+# A board may brown out near empty, so there it saves early. One such save is earned in four intervals.
+_EARLY_AFTER_S = const(30)
+_INTERVALS_AN_EARLY_SAVE = const(4)
+_MOST_EARLY_SAVES = const(12)  # in hand: one for each of the last ten points, and two to spare
 
 
 def _slot_path(prefix: str, slot: int) -> str:
@@ -53,7 +58,7 @@ def newest_slot(prefix: str = "state") -> str | None:
 class Store:
     """Restores the gauge from `prefix.0` or `prefix.1` at once, and saves it when it has changed.
 
-    `restored` is True, False if the profile or cell count changed and only the lifetime counters were
+    `restored` is True, False if the profile or cell count changed and only part was
     kept, or None if there was no intact record. One from a newer cellvitals raises StateError, so that it
     is not overwritten.
     """
@@ -73,18 +78,24 @@ class Store:
         self._prefix = prefix
         self._write_failed = False
         self._sequence = self._next_slot = self._deferred = 0
+        self._repaid_at_s = 0  # when the early saves so far will all have been earned
         newest = _newest(prefix)
         if newest is not None:
             self._sequence, slot, data = newest
             self._next_slot = 1 - slot
             self.restored = self._codec.restore(data)
         self._saved_revision = gauge.revision
+        self._codec.capture()
+        self._unwritten = newest is None and gauge.revision != 0  # whether the record holds news
         # Opening allocates, so both files stay open.
         self._files = [_open_slot(_slot_path(prefix, slot)) for slot in range(_SLOTS)]
 
     def poll(self, time_s: int) -> None:
         """Save if there is a change and the interval has passed. `time_s` counts from start-up."""
-        if time_s - self._tried_at_s < self._interval_s or self._gauge.revision == self._saved_revision:
+        if self._gauge.revision == self._saved_revision:
+            return
+        early = time_s - self._tried_at_s < self._interval_s
+        if early and not self._may_save_early(time_s):
             return
         # Let a solve run its course in slices, unless the samples that drive it have stopped.
         if self._gauge.solving and self._deferred < _MOST_DEFERRALS:
@@ -92,15 +103,28 @@ class Store:
             return
         self._deferred = 0
         self._tried_at_s = time_s
+        if early:
+            self._repaid_at_s = max(self._repaid_at_s, time_s) + _INTERVALS_AN_EARLY_SAVE * self._interval_s
         self.save()
 
+    def _may_save_early(self, time_s: int) -> bool:
+        if not self._gauge.nearly_empty or self._gauge.phase == CONSTANT_CURRENT:
+            return False
+        owed = (self._repaid_at_s - time_s) // self._interval_s // _INTERVALS_AN_EARLY_SAVE
+        return owed < _MOST_EARLY_SAVES - 1 and time_s - self._tried_at_s >= _EARLY_AFTER_S
+
     def save(self) -> bool:
-        """Save any change now, as before a planned shutdown. False if the file system failed."""
+        """Save now if the state differs at all, as before a shutdown. False if the file system failed."""
         self._gauge.solve()  # between two slices, the filter is half updated
-        revision = self._gauge.revision
-        if revision == self._saved_revision:
-            return True
-        self._codec.encode(self._sequence + 1)
+        self._unwritten |= self._codec.capture()
+        if self._unwritten and not self._write():
+            return False
+        self._unwritten = False
+        self._saved_revision = self._gauge.revision
+        return True
+
+    def _write(self) -> bool:
+        self._codec.seal(self._sequence + 1)
         record = self._codec.record
         try:
             if self._write_failed:
@@ -118,7 +142,6 @@ class Store:
             return False
         self._sequence += 1
         self._next_slot = 1 - self._next_slot
-        self._saved_revision = revision
         self.saves += 1
         return True
 

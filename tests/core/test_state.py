@@ -12,6 +12,7 @@ from cellvitals.state import StateCodec, StateError, sequence_of
 from cellvitals_sim.simulated import Cell
 from gauging import CHARGE_C, HOUR_S, Rig, feed
 from guest_gauge import HEALTH
+from products import record_of
 
 FIGURES = tuple(name for name in HEALTH if name != "waiting_for")
 LIFETIME = ("throughput_ah", "cycles", "bad_samples")
@@ -19,12 +20,6 @@ LIFETIME = ("throughput_ah", "cycles", "bad_samples")
 
 def figures(gauge, names=FIGURES + LIFETIME):
     return {name: getattr(gauge, name) for name in names}
-
-
-def record_of(gauge, sequence=1):
-    codec = StateCodec(gauge)
-    codec.encode(sequence)
-    return bytes(codec.record)
 
 
 def restored(gauge, record):

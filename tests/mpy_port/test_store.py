@@ -7,12 +7,14 @@ import pytest
 from cellvitals import Gauge
 from cellvitals.pack import Pack
 from cellvitals.state import StateCodec, StateError, sequence_of
+from cellvitals.units import POINT
 from cellvitals_board import store as store_module
 from cellvitals_board.store import Store, newest_slot
 from cellvitals_board.trace import Trace
 from cellvitals_sim.profile import save_profile
 from cellvitals_tools.cli import main
 from mpy_port.board_profiles import datasheet
+from products import Product
 
 BLOB = datasheet().to_bytes()
 
@@ -126,13 +128,55 @@ def test_the_damaged_slot_is_the_next_one_written():
     assert newest_slot() == "state.1"
 
 
-def test_nothing_is_written_without_a_change():
+def test_a_resting_cell_is_saved_once_a_day_at_most():
     gauge, store = boot()
-    for time_s in range(0, 86_400, 10):
-        gauge.update(10_000, 0, 3_800_000, 25_000)
+    for time_s in range(0, 2 * 86_400 + 3600, 30):
+        gauge.update(30_000, 0, 3_800_000, 25_000)
         store.poll(time_s)
-    store.close()
-    assert slots() == [b"", b""]
+    assert store.saves == 2
+
+
+def test_save_writes_whenever_the_state_differs_and_never_otherwise():
+    gauge, store = boot()
+    assert store.save() and slots() == [b"", b""]
+    for saves in range(1, 4):
+        gauge.update(1000, -100_000, 3_800_000, 25_000)
+        assert store.save() and store.save()
+        assert (store.saves, gauge.revision) == (saves, 0)
+        assert state_after_boot() == state_of(gauge)
+    assert sequence_of(Path(newest_slot()).read_bytes()) == 3
+
+
+def test_what_a_gauge_learnt_before_it_had_a_store_is_saved():
+    measure(gauge := Gauge(BLOB), 1_800_000)
+    Store(gauge).close()
+    assert state_after_boot() == state_of(gauge)
+
+
+def polled(product):
+    store = Store(product.gauge)
+    product.watch = lambda: store.poll(int(product.cell.time))
+    return store
+
+
+@pytest.mark.parametrize("rate", [0.3, 0.7, 1.0])
+def test_a_board_that_browns_out_at_empty_loses_one_frame_of_charge_at_most(rate):
+    product = Product(dt=2.0)
+    polled(product)
+    product.charge(1.0)
+    product.drain(rate)
+    rebooted, _ = boot(product.profile.to_bytes())
+    lost = product.gauge._parts.cell.marks.charge - rebooted._parts.cell.marks.charge
+    assert abs(lost) < 3.5 * POINT
+
+
+def test_a_cell_that_hovers_near_empty_wears_the_flash_a_quarter_more_at_most():
+    product = Product(soc=0.02, dt=20.0)
+    store = polled(product)
+    for _ in range(24 * 5):
+        product.hold(0.4, 360)
+        product.hold(-0.4, 360)
+    assert 96 < store.saves <= 96 * 5 // 4 + 12
 
 
 def test_constant_change_is_saved_once_an_interval():

@@ -22,10 +22,16 @@ PHASE_NAMES = {
 }
 ADVICE = {
     codes.ANY_CHARGE: "any charge of ten minutes or more, at a current like the calibration's",
-    codes.FULL_CHARGE: "a full charge, followed by a discharge to empty",
+    codes.FULL_CHARGE: "a full charge, followed by a deep discharge",
     codes.FULL_DISCHARGE: "a discharge to empty, to complete the count from the last full charge",
     codes.USUAL_TEMPERATURE: "a charge nearer the cell's usual temperature",
     codes.GOOD_SAMPLES: "a working sensor: the last samples were stuck or out of range",
+    codes.DEEPER_SWING: "a deeper discharge or charge: half the capacity or more, and the lower the better",
+    codes.UNBROKEN_SAMPLES: "a discharge or charge that is logged throughout: charge flowed in the gaps",
+    codes.CURRENT_IN_RANGE: "a smaller shunt or a wider range: the current went beyond the sensor's",
+    codes.SHUNT_THE_RIGHT_WAY: (
+        "the other --sign, or the shunt's leads swapped: the voltage falls as the current rises"
+    ),
 }
 _IN_ASCII = str.maketrans({"±": "+/-", "Ω": "Ohm", "×": "x", "–": "-", "°": "deg "})
 

@@ -59,6 +59,8 @@ class Circuit:
 
     def on_wake(self, sample: Sample) -> None:
         self.before_current = sample.current
+        if not sample.timed:  # the shunt may have been turned round, and then one step must show it
+            self.votes = min(self.votes, _REVERSED_STEPS)
         self.since_step_ms = max(self.since_step_ms, min(sample.dt_ms, _STALE_MS))
         for cell in range(self._block.cells):
             self.before_uv[cell] = sample.voltages_uv[cell]

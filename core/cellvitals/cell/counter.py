@@ -5,7 +5,7 @@ Watches for full (a tapered CV), empty, and rests of 30 minutes on a steep enoug
 
 from ..codes import CONSTANT_VOLTAGE, DISCHARGE, REST
 from ..fixed import ONE, mul
-from ..records import Agenda, Block, CellState, Frame, Observer, Sample, integers
+from ..records import Agenda, Block, CellState, Frame, Observer, Sample, integers, shorts
 from ..sources import COUNTED
 from ..units import BLEED, BLOCK_MS, IDLE, MISSING, NEAR_FULL_UV, POINT, RESTED_MS, UNKNOWN
 from .charge import Charge
@@ -50,31 +50,30 @@ class Counter(Observer):
         self._ocv = ocv
         self._frame = frame
         self._charge = charge
-        self._woke_uv = integers(block.cells)
+        self.woke_uv = integers(block.cells)
         self.mark_mc = MISSING
-        self._tail = self.last_tail = 0  # a tapered CV's current: until it is marked, and until a new block
-        self._full = 0  # a bit for each cell that it holds at full voltage
+        self.tail = self.last_tail = 0  # a tapered CV's current: until it is marked, and until a new block
+        self.full = shorts(block.cells)  # whether it holds each cell at full voltage
 
     def on_block(self) -> None:
         block = self._block
         phase = block.phase
-        self._tail = self.last_tail = 0
+        self.tail = self.last_tail = 0
         if phase == DISCHARGE:
             if min(block.mean_uv) < self._profile.empty_uv - _PAST_EMPTY_UV:
                 self._mark_empty(block.mean_uv, -_PAST_EMPTY_UV)
         elif phase == CONSTANT_VOLTAGE and block.current <= _TAPERED:
-            self._tail = self.last_tail = max(1, block.current)
-            self._full = 0
+            self.tail = self.last_tail = max(1, block.current)
             for cell in range(block.cells):
-                self._full |= (block.mean_uv[cell] >= self._profile.full_uv - NEAR_FULL_UV) << cell
+                self.full[cell] = int(block.mean_uv[cell] >= self._profile.full_uv - NEAR_FULL_UV)
         elif phase == REST and block.phase_ms - block.elapsed_ms < RESTED_MS <= block.phase_ms:
             self._mark_rested(block.mean_uv)
 
     def on_flow(self) -> None:
         block = self._block
-        if self._woke_uv[0]:
-            self._mark_rested(self._woke_uv)
-            self._woke_uv[0] = 0
+        if self.woke_uv[0]:
+            self._mark_rested(self.woke_uv)
+            self.woke_uv[0] = 0
         charge = block.flowed
         size = charge if charge > 0 else -charge
         blocks = (block.span_ms + BLOCK_MS // 2) // BLOCK_MS
@@ -86,19 +85,19 @@ class Counter(Observer):
 
     def on_turn(self, direction: int) -> None:
         block = self._block
-        if self._tail:
+        if self.tail:
             # A CV that is cut short leaves about ten minutes of its last current to come.
-            doubt = POINT // 10 + max(0, self._tail - self._profile.taper) // 6
-            self._tail = 0
+            doubt = POINT // 10 + max(0, self.tail - self._profile.taper) // 6
+            self.tail = 0
             for cell in range(block.cells):
-                if self._full >> cell & 1:
+                if self.full[cell]:
                     self._mark(cell, AT_LIMIT, ONE, doubt)
         elif block.direction < 0 and block.run_blocks:
             self._mark_empty(block.last_uv, _NEAR_EMPTY_UV)
 
     def on_close(self) -> None:
         if self._block.stuck:
-            self._tail = 0
+            self.tail = 0
             for cell in range(self._block.cells):
                 self._marks.shake(cell, ONE)
         else:
@@ -108,11 +107,11 @@ class Counter(Observer):
         block = self._block
         for cell in range(block.cells):
             self._marks.shake(cell, self._gap_doubt(cell, sample))
-        self.last_tail = self._woke_uv[0] = 0
+        self.last_tail = self.woke_uv[0] = 0
         if sample.dt_ms >= RESTED_MS and abs(sample.current) < IDLE:
             # Marked before the next charge is counted, as this update has done enough.
             for cell in range(block.cells):
-                self._woke_uv[cell] = sample.voltages_uv[cell]
+                self.woke_uv[cell] = sample.voltages_uv[cell]
 
     def _gap_doubt(self, cell: int, sample: Sample) -> int:
         """How much charge may have flowed unseen, by what the voltage did."""

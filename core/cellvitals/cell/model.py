@@ -139,7 +139,8 @@ class CellModel(Observer):
         tape = self.tape
         self.limits.end_leg(tape.direction)
         self.interrupted |= tape.broken
-        self.lost = min(self.lost + 1, _MANY_BREAKS) if tape.broken and not self.fitted_span else 0
+        wasted = tape.broken and not (self.fitted_span or self._block.reversed)
+        self.lost = min(self.lost + 1, _MANY_BREAKS) if wasted else 0
         self.fitted_span = 0
         self._ending = False
         tape.begin_leg()

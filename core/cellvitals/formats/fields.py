@@ -4,7 +4,7 @@ from array import array
 
 from ..fixed import ONE, div, ln, mul
 from ..units import MISSING
-from .framing import VALUE_BYTES, get, get_short, put
+from .framing import SHORT_BYTES, VALUE_BYTES, Pen, get, get_short
 from .layout import LOGARITHM, PLAIN, RATED, SHORT
 
 TYPE_CHECKING = False
@@ -14,9 +14,6 @@ if TYPE_CHECKING:
 
     from .framing import Buffer
     from .record import Likeness
-
-
-_SHORT_BYTES = 2
 
 
 def _arrays(held: "Any") -> "Sequence[array[int]]":
@@ -32,15 +29,9 @@ def _rescaled(value: int, scaling: int, ratio: int) -> int:
     return mul(value, ratio) if scaling == RATED else div(value, ratio)
 
 
-def _put_array(record: bytearray, at: int, values: "array[int]", scaling: int) -> int:
+def _write_array(pen: Pen, values: "array[int]", scaling: int) -> None:
     for value in values:
-        if scaling == SHORT:
-            record[at] = value & 255
-            record[at + 1] = value >> 8
-            at += _SHORT_BYTES
-        else:
-            at = put(record, at, int(value))
-    return at
+        pen.write(int(value), SHORT_BYTES if scaling == SHORT else VALUE_BYTES)
 
 
 class FieldSection:
@@ -53,19 +44,19 @@ class FieldSection:
 
     def _bytes_of(self, name: str, scaling: int) -> int:
         count = sum([len(each) for each in _arrays(getattr(self._owners[0], name))]) or 1
-        return count * (_SHORT_BYTES if scaling == SHORT else VALUE_BYTES)
+        return count * (SHORT_BYTES if scaling == SHORT else VALUE_BYTES)
 
-    def save(self, record: bytearray, at: int) -> None:
+    def save(self, pen: Pen) -> None:
         for name, scaling in self._fields:
             for owner in self._owners:
                 held = getattr(owner, name)
                 if isinstance(held, list):
                     for values in held:
-                        at = _put_array(record, at, values, scaling)
+                        _write_array(pen, values, scaling)
                 elif isinstance(held, array):
-                    at = _put_array(record, at, held, scaling)
+                    _write_array(pen, held, scaling)
                 else:
-                    at = put(record, at, int(held))
+                    pen.write(int(held), VALUE_BYTES)
 
     def load(self, data: "Buffer", at: int, end: int, likeness: "Likeness") -> None:
         """An older record ends before the fields that have been added since."""
@@ -81,4 +72,4 @@ class FieldSection:
                     for index in range(len(values)):
                         value = get_short(data, at) if scaling == SHORT else get(data, at)
                         values[index] = _rescaled(value, scaling, likeness.ratio)
-                        at += _SHORT_BYTES if scaling == SHORT else VALUE_BYTES
+                        at += SHORT_BYTES if scaling == SHORT else VALUE_BYTES

@@ -2,7 +2,7 @@
 
 from ..fixed import ONE, mul
 from ..sources import CAPACITY_ENTRY, ENTRIES_A_SOURCE
-from .framing import VALUE_BYTES, get, put
+from .framing import VALUE_BYTES, Pen, get
 from .record import SAME_LIMITS
 from .tags import FILTERS
 
@@ -29,16 +29,17 @@ class FilterSection:
         self._beliefs = beliefs
         self.length = VALUE_BYTES * (1 + 2 * len(entries) + len(beliefs) * _filter_values(len(entries)))
 
-    def save(self, record: bytearray, at: int) -> None:
+    def save(self, pen: Pen) -> None:
         size = len(self._names)
-        at = put(record, at, size)
+        pen.write(size, VALUE_BYTES)
         for entry, fingerprint in self._names:
-            at = put(record, put(record, at, entry), fingerprint)
+            pen.write(entry, VALUE_BYTES)
+            pen.write(fingerprint, VALUE_BYTES)
         for belief in self._beliefs:
             for row in range(size):
-                at = put(record, at, int(belief.means[row]))
+                pen.write(int(belief.means[row]), VALUE_BYTES)
                 for column in range(row, size):
-                    at = put(record, at, int(belief.covariance[row * size + column]))
+                    pen.write(int(belief.covariance[row * size + column]), VALUE_BYTES)
 
     def load(self, data: "Buffer", at: int, end: int, likeness: "Likeness") -> None:
         """Leaving an entry out changes nothing that the filter holds of the others."""

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
 
 VERSION_AT = 3  # after three letters
 VALUE_BYTES = 4
+SHORT_BYTES = 2
 CHECKSUM_BYTES = 4
 _TAG_BITS = 8  # a section begins with one value: its length, over its tag
 _MODULUS = 65521
@@ -30,6 +31,24 @@ def get_short(data: "Buffer", at: int) -> int:
 
 def put_heading(data: bytearray, at: int, tag: int, length: int) -> int:
     return put(data, at, length << _TAG_BITS | tag)
+
+
+class Pen:
+    """Writes values over those in a record, and notices when one differs."""
+
+    def __init__(self, record: bytearray) -> None:
+        self._record = record
+        self.at = 0
+        self.changed = False
+
+    def write(self, value: int, size: int) -> None:
+        record = self._record
+        for at in range(self.at, self.at + size):
+            if record[at] != value & 255:
+                record[at] = value & 255
+                self.changed = True
+            value >>= 8
+        self.at += size
 
 
 def section(tag: int, content: "Buffer") -> bytes:

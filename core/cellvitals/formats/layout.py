@@ -21,6 +21,7 @@ from .tags import (
     CIRCUIT,
     COUNTER,
     CURVE,
+    DECLINED,
     FRAME,
     FRAMER,
     HOME,
@@ -29,6 +30,7 @@ from .tags import (
     LEVELS,
     LIMITS,
     MARKS,
+    PHASES,
     SAMPLER,
     STEP,
     TAPE,
@@ -48,11 +50,12 @@ SHORT = 4  # stays as it is, and is stored as 16 bits without a sign
 SECTIONS = (
     (TOTALS, "totals", ANY_GAUGE, (
         ("tallies", PLAIN), ("moved", RATED), ("throughput_ah", PLAIN), ("throughput_uah", PLAIN),
-        ("bad_samples", PLAIN), ("overloaded", PLAIN),
+        ("bad_samples", PLAIN), ("overloaded", PLAIN), ("taken", RATED),
     )),
     (BLOCK, "block", SAME_CELLS, (
         ("last_uv", PLAIN), ("offset", RATED), ("direction", PLAIN), ("run_blocks", PLAIN), ("phase", PLAIN),
-        ("phase_ms", PLAIN), ("offset_ua", PLAIN), ("zero_doubt", RATED),
+        ("phase_ms", PLAIN), ("offset_ua", PLAIN), ("zero_doubt", RATED), ("current", RATED),
+        ("cc_current", RATED), ("reversed", PLAIN), ("charge", RATED), ("elapsed_ms", PLAIN),
     )),
     (SAMPLER, "sampler", SAME_CELLS, (
         ("counts", RATED), ("total_uv", PLAIN), ("due_ms", PLAIN), ("carry", PLAIN), ("sum_counts", RATED),
@@ -66,20 +69,23 @@ SECTIONS = (
     (MARKS, "cell.marks", SAME_LIMITS, (
         ("soc", PLAIN), ("charge_at", RATED), ("doubt_at", RATED), ("charge", RATED), ("doubt", RATED),
     )),
-    (COUNTER, "cell.counter", SAME_LIMITS, (("mark_mc", PLAIN), ("last_tail", RATED))),
+    (COUNTER, "cell.counter", SAME_LIMITS, (
+        ("mark_mc", PLAIN), ("last_tail", RATED), ("tail", RATED), ("full", SHORT), ("woke_uv", PLAIN),
+    )),
     (STEP, "cell.resistance", SAME_PROFILE, (("before_current", PLAIN), ("before_uv", PLAIN))),
     (HOME, "climate", SAME_PROFILE, (("home_mc", PLAIN),)),
     (CURVE, "curve", SAME_PROFILE, (("charge", PLAIN), ("step_uses", PLAIN))),
     (FRAMER, "framer", SAME_CELLS, (
         ("sum_uv", PLAIN), ("beats", PLAIN), ("sum_current", RATED), ("sum_charge", RATED), ("charge", RATED),
         ("doubt", RATED), ("elapsed_ms", PLAIN), ("peak", RATED), ("lag", RATED), ("longest_ms", PLAIN),
-        ("awake_ms", PLAIN), ("last_uv", PLAIN), ("last_current", RATED),
+        ("awake_ms", PLAIN), ("last_uv", PLAIN), ("last_current", RATED), ("balancing", PLAIN),
     )),
     (FRAME, "frame", SAME_CELLS, (("rest_of_charge", RATED), ("lagged", RATED))),
     (CALENDAR, "calendar", ANY_GAUGE, (("elapsed_ms", PLAIN),)),
     (CIRCUIT, "cell.circuit", SAME_CELLS, (
         ("quick", PER_RATED), ("slow", PER_RATED), ("warm", PER_RATED), ("before_uv", PLAIN),
         ("before_current", RATED), ("weight", PLAIN), ("since_step_ms", PLAIN), ("side", PLAIN),
+        ("votes", PLAIN),
     )),
     (CHARGE, "cell.charge", SAME_LIMITS, (
         ("anchor", PLAIN), ("sigma", PLAIN), ("lever", RATED), ("per_charge", PER_RATED), ("unshown", PLAIN),
@@ -104,11 +110,14 @@ SECTIONS = (
     )),
     (LEG, "cell", SAME_PROFILE, (
         ("fitted_span", PLAIN), ("resting_ms", PLAIN), ("interrupted", PLAIN), ("lost", PLAIN),
+        ("nearly_empty", PLAIN),
     )),
     (LIMITS, "cell.limits", SAME_LIMITS, (
         ("stop_repeats", PLAIN), ("lowest_uv", PLAIN), ("lowest_soc", PLAIN), ("highest_soc", PLAIN),
         ("lowest_stop", PLAIN), ("load", RATED), ("load_ms", PLAIN), ("heavy", RATED), ("peak", RATED),
     )),
     (LEVELS, "cell.limits.levels", SAME_LIMITS, (("level", PLAIN), ("repeats", PLAIN), ("short", PLAIN))),
+    (PHASES, "phases", SAME_CELLS, (("charge_current", RATED),)),
+    (DECLINED, "solves", SAME_PROFILE, (("too_cold_or_hot", PLAIN),)),
 )
 # fmt: on

@@ -21,14 +21,14 @@ class Phases:
     def __init__(self, block: Block, full_uv: int) -> None:
         self._block = block
         self._full_uv = full_uv
-        self._charge_current = 0  # of the previous block
+        self.charge_current = 0  # of the previous block
         self._frozen = self._frozen_uv = self._frozen_current = 0
         self._steady_current = self._furthest_uv = 0
 
     def forget(self) -> None:
         block = self._block
         block.phase = REST
-        block.phase_ms = block.cc_current = self._charge_current = 0
+        block.phase_ms = block.cc_current = self.charge_current = 0
 
     def forget_over_gap(self) -> None:
         self.forget()
@@ -45,7 +45,7 @@ class Phases:
             block.phase_ms = self._cv_ms() if phase == CONSTANT_VOLTAGE != block.phase else block.span_ms
         elif block.phase_ms < HUGE:
             block.phase_ms += block.elapsed_ms
-        self._charge_current = block.current if charging else 0
+        self.charge_current = block.current if charging else 0
         if not charging and (phase != REST or block.phase == CONSTANT_VOLTAGE or block.phase_ms > _PAUSE_MS):
             block.cc_current = 0
         block.phase = phase
@@ -70,9 +70,9 @@ class Phases:
     def _cv_ms(self) -> int:
         """How long ago CV began: between the middles of this block and the last."""
         block = self._block
-        if self._charge_current <= block.current:
+        if self.charge_current <= block.current:
             return block.span_ms
-        past = div(cv_start(block.cc_current) - block.current, self._charge_current - block.current)
+        past = div(cv_start(block.cc_current) - block.current, self.charge_current - block.current)
         return block.span_ms // 2 + mul(block.span_ms, max(0, min(past, ONE)))
 
     def _stuck(self) -> bool:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from cellvitals_sim.profile import Profile
 from cellvitals_sim.readers import Log
-from cellvitals_sim.readings import COUNTED
+from cellvitals_sim.readings import COUNTED, SWING
 from cellvitals_sim.replay import Replay
 
 from ..calibration import KnownCell
@@ -91,7 +91,7 @@ def _choices_section(profile: Profile, cells: int) -> Section:
 def _fit_section(studies: list[Study]) -> Section:
     title = "Estimates against references"
     charts = []
-    for source in sorted({source for study in studies for source in study.tally.latest} - {COUNTED}):
+    for source in sorted({source for study in studies for source in study.tally.latest} - {COUNTED, SWING}):
         pairs = [study.against_references(source) for study in studies]
         known_ah = np.concatenate([known for _, known in pairs])
         estimates_ah = np.concatenate([series.capacity_ah for series, _ in pairs])

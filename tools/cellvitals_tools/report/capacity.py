@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from cellvitals import codes
 from cellvitals_sim.output import atomic_write
-from cellvitals_sim.readings import COUNTED, FUSED
+from cellvitals_sim.readings import COUNTED, FUSED, SWING
 
 from ..summary import ampere_hours, count_of
 from .charts import BLUE, GREY, INK, banner, colour_of, dots, drawn, legend_below, panel
@@ -19,6 +19,7 @@ from .study import Series, Study
 
 _MOST_VECTOR_STEPS = 600
 WHAT_IT_READS = {
+    SWING: "any deep discharge or charge, against the voltage curve",
     COUNTED: "charge counted between two known states",
     "cv_decay": "how the CV current decays",
     "cv_diagnosis": "the whole CV phase",

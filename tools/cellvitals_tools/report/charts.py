@@ -15,6 +15,7 @@ BLUE, ORANGE, GREEN, PURPLE, RED, GREY = "#1767b3", "#dd7a14", "#12896b", "#8355
 _SOURCE_COLOURS = {
     "fused": BLUE,
     "counted": MUTED,
+    "swing": "#0f8aa3",
     "cv_decay": ORANGE,
     "cv_diagnosis": RED,
     "cv_early": "#a8870a",

@@ -32,8 +32,7 @@ def cv_section(study: Study) -> Section:
             f"The log has no constant-voltage phase at {study.profile.full_v:g} V that follows a charge"
             " at constant current, so there is nothing to fit.",
         )
-    methods = study.profile.enabled()
-    method = methods.get("cv_decay") or methods.get("own_decay")
+    method = study.profile.enabled().get("cv_decay")
     horizon_s = method.settings["horizon_s"] if method else SLOT_EDGES_S[-1]
     # From mid-life outwards, so that the example is a usual one and not the best.
     ordered = [

@@ -11,12 +11,14 @@ _TITLE = "Why events were declined"
 _MEANINGS = {
     codes.TOO_SHORT: "It ended before the method had seen enough.",
     codes.NO_FIT: "Noise, or a load during the charge, can hide the curve's shape.",
-    codes.NO_MODEL: "No model covers such an event. A datasheet profile has none before a count.",
+    codes.NO_MODEL: "No model covers such an event.",
     codes.OUT_OF_RANGE: "The calibration cells never looked like this. Is the profile of this type?",
     codes.TEMPERATURE: "Calibrate with logs at this temperature.",
     codes.CURRENT: "Calibrate with logs at this current.",
     codes.UNEVEN_PACK: "The string's CV current describes no single cell.",
     codes.TOO_UNCERTAIN: "Its sigma would have been too wide to be of use.",
+    codes.ALREADY_COUNTED: "The same discharge or charge was counted from end to end.",
+    codes.NO_LANDMARK: "On LFP a swing is placed by the charge since full. Charge to full now and then.",
 }
 
 

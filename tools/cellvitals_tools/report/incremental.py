@@ -7,7 +7,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
-from cellvitals_sim.profile import datasheet_profile
+from cellvitals_sim.profile import Method
 from cellvitals_sim.reference.methods.incremental import Reference
 from cellvitals_sim.reference.trace import Event
 from cellvitals_sim.samples import Floats
@@ -20,18 +20,19 @@ from .study import Study
 _TITLE = "Incremental capacity over life"
 _MOST_CURVES = 9
 _FEWEST_BINS = 3
+_WIDTH_V, _FLAT_WIDTH_V = 0.02, 0.01
+_PLUG_IN_S = 900
 _LIKE_CURRENT = 0.2
 _AGE_COLOURS = LinearSegmentedColormap.from_list("age", [BLUE, GREEN, ORANGE, RED])
 
 
 def incremental_section(study: Study) -> Section:
     profile = study.profile
-    # A datasheet profile's bins, which are unshifted, carried on down to empty.
-    whole = datasheet_profile(profile.rated_ah, profile.full_v, profile.empty_v).methods["own_incremental"]
-    width_v = whole.settings["width_v"]
+    width_v = _FLAT_WIDTH_V if profile.cell.flat_ocv else _WIDTH_V
     bins = int((profile.full_v - profile.empty_v) / width_v) - 1
-    whole.settings |= {"first_v": profile.full_v - (bins + 1) * width_v, "bins": bins}
-    method = Reference(study.scene, whole)
+    whole = {"first_v": profile.full_v - (bins + 1) * width_v, "width_v": width_v, "bins": bins}
+    unshifted = {"usual_current_c": 0, "shift_v_per_c": 0, "plug_in_s": _PLUG_IN_S}
+    method = Reference(study.scene, Method(settings=whole | unshifted))
     measured = [
         (event, np.diff(event.data.charge_at(method.edges_v)) * profile.rated_ah / width_v)
         for event in method.events()
@@ -64,8 +65,7 @@ def _draw(study: Study, middles_v: Floats, shown: list[tuple[Event, Floats]], fi
     axes.set(xlabel="voltage, V", ylabel="dQ/dV, Ah/V", ylim=(0, None), xlim=axes.get_xlim())
     if len(shown) > 1:
         figure.colorbar(scale, ax=axes, label=f"{study.unit} into the log", aspect=30, pad=0.02)
-    methods = study.profile.enabled()
-    if method := methods.get("incremental") or methods.get("own_incremental"):
+    if method := study.profile.enabled().get("incremental"):
         edges_v = Reference(study.scene, method).edges_v
         axes.axvspan(*edges_v[[0, -1]], color=GREY, alpha=0.14, linewidth=0, label="the gauge's bins")
         legend_below(figure)

@@ -114,26 +114,27 @@ class Replay:
 
     def _reference(self) -> Iterator[Reading]:
         from .reference.run import run
-        from .reference.scene import Scene
         from .reference.trace import Trace
 
         if self.state.record or self.on_tick:
             raise InputError("the reference works on a whole log at once: it has no saved state or real time")
         profile, outcome = self.profile, self.outcome
         ticks = join(self.state.resampler.resample(self.chunks))
-        scene = Scene(Trace.of(ticks, profile), profile.cell)
-        outcome.cells = [CellHealth() for _ in range(self.cells)]
-        for reading in run(scene, profile):
+        found = run(Trace.of(ticks, profile), profile)
+        for reading in found.readings:
             self.progress(reading.time_s)
-            if reading.source == FUSED:
-                health = outcome.cells[reading.cell or 0]
-                health.capacity_ah, health.sigma_ah = reading.capacity_ah, reading.sigma_ah
             yield reading
-        for step in scene.steps:
-            health = outcome.cells[step.cell]
-            health.resistance_ohm = step.smoothed / profile.rated_ah
-            if profile.cell.new_resistance_ohm:
+        scene = found.scene
+        stepped = {step.cell: step.smoothed for step in scene.steps}
+        for cell, quick in enumerate(found.model.steps.quick_after(len(scene.trace.spans.last)).tolist()):
+            health = CellHealth(soc=found.model.final_soc(cell))
+            if figure := found.readings and found.figure(cell):
+                health.capacity_ah = figure.capacity * profile.rated_ah
+                health.sigma_ah = figure.sigma * profile.rated_ah
+            health.resistance_ohm = stepped.get(cell, quick) / profile.rated_ah or None
+            if health.resistance_ohm and profile.cell.new_resistance_ohm:
                 health.soh_r = max(0, 2 - health.resistance_ohm / profile.cell.new_resistance_ohm)
+            outcome.cells.append(health)
         rows, spans = scene.trace.rows, scene.trace.spans
         outcome.cycles = float(np.abs(spans.current * rows.direction[spans.last]) @ spans.span_s) / 7200
         outcome.throughput_ah = 2 * outcome.cycles * profile.rated_ah

@@ -113,7 +113,11 @@ def test_validate_passes_and_then_fails_once_the_reference_is_a_point_off(log, p
     honest = reference_run.run
 
     def biased(*arguments):
-        return (replace(r, capacity_ah=r.capacity_ah + 0.02) if r.accepted else r for r in honest(*arguments))
+        found = honest(*arguments)
+        found.readings = [
+            replace(r, capacity_ah=r.capacity_ah + 0.02) if r.accepted else r for r in found.readings
+        ]
+        return found
 
     monkeypatch.setattr(reference_run, "run", biased)
     ran = run("validate", log, "--profile", profile)

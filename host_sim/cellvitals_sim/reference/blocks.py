@@ -1,6 +1,6 @@
 """Screening, runs, blocks and phases, over a whole log at once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +16,7 @@ STUCK = -1
 BLOCK_S = 8.0
 WEAKEST_CC = 0.1
 KNEE = 0.9  # CV begins where the current falls through this share of its CC value
+_COUNTS_PER_C = 16384
 _LONGEST_GAP_S = 2**29 / 1000
 
 
@@ -80,10 +81,25 @@ def screen(ticks: Ticks, rated_ah: float, full_v: float, empty_v: float) -> Rows
         dt_s=np.minimum(dt_ms / 1000, _LONGEST_GAP_S),
         wake=dt_ms > GAP_MS,
         current=current_ua / rated_ua,
-        direction=np.sign(current_ua) * (np.abs(current_ua) > round(rated_ua) // 50),
+        direction=_direction(current_ua, rated_ua),
         voltage_v=volts[kept],
         temperature_c=np.where((temperature_c > -60) & (temperature_c < 120), temperature_c, np.nan),
         balancing=ticks.balancing[kept],
+    )
+
+
+def _direction(current_ua: Ints, rated_ua: float) -> Ints:
+    return np.sign(current_ua) * (np.abs(current_ua) > round(rated_ua) // 50)
+
+
+def as_gauged(rows: Rows, rated_ah: float, offset: Floats) -> Rows:
+    """With the currents in a gauge's own counts, and directions taken from this zero at each row."""
+    rated_ua = round(rated_ah * 1e6)
+    count_ua = max(1, rated_ua // _COUNTS_PER_C)
+    current_ua, offset_ua = (np.rint(each * rated_ua).astype(np.int64) for each in (rows.current, offset))
+    counted_ua = (current_ua + count_ua // 2) // count_ua * count_ua
+    return replace(
+        rows, current=counted_ua / rated_ua, direction=_direction(current_ua - offset_ua, rated_ua)
     )
 
 
@@ -91,7 +107,8 @@ def run_starts(rows: Rows) -> Ints:
     return np.flatnonzero(rows.wake | (np.diff(rows.direction, prepend=2) != 0))
 
 
-def cut_spans(rows: Rows, full_v: float) -> Spans:
+def cut_spans(rows: Rows, full_v: float, zero: Floats | None) -> Spans:
+    """`zero` is the sensor's offset at each row. Without it, nothing is taken to flow at rest."""
     starts = run_starts(rows)
     run = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(rows.tick)))
     counted = np.flatnonzero(~rows.wake)  # the first row after a gap stands for no time
@@ -112,10 +129,13 @@ def cut_spans(rows: Rows, full_v: float) -> Spans:
     blocks = np.cumsum(is_block)
     run_blocks = blocks - np.maximum.accumulate(np.where(opens[first], blocks - is_block, 0))
 
-    resting = is_block & (rows.direction[counted[last]] == 0) & (run_blocks > 2)
-    resting &= voltage_v.mean(axis=1) < full_v - 0.05
-    learnt = np.r_[0, lfilter([1 / 16], [1, -15 / 16], raw[resting])]
-    offset = learnt[np.cumsum(resting) - resting]
+    if zero is None:
+        resting = is_block & (rows.direction[counted[last]] == 0) & (run_blocks > 2)
+        resting &= voltage_v.mean(axis=1) < full_v - 0.05
+        learnt = np.r_[0, lfilter([1 / 16], [1, -15 / 16], raw[resting])]
+        offset = learnt[np.cumsum(resting) - resting]
+    else:
+        offset = zero[counted[last]]
     return Spans(
         last=counted[last],
         is_block=is_block,

@@ -1,6 +1,8 @@
 """Coulomb counts between marks, and the state of charge that the marks give."""
 
 from bisect import bisect_right
+from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +10,9 @@ import numpy as np
 from cellvitals import codes
 
 from ..profile import Cell
+from ..samples import Floats
 from .blocks import BLOCK_S, STUCK
+from .climate import HARMLESS_C, Climate
 from .trace import Answer, Event, Trace
 
 RESTED_S = 1800.0
@@ -30,40 +34,56 @@ def soc_from_ocv(cell: Cell, voltage_v: float) -> tuple[float, float]:
     return float(soc), cell.ocv_doubt[low]
 
 
-class Marks:
-    """Walks one cell through the moments that may mark it."""
+class Counter:
+    """Walks one cell through the moments that may mark it.
 
-    def __init__(self, trace: Trace, constants: Cell, cell: int) -> None:
+    `zero_doubt` is the sensor's at each span, and is read only as far as the walk has come. `left_at`
+    takes a span, a voltage and a current, and gives the state of charge that such a stop leaves.
+    """
+
+    def __init__(
+        self,
+        trace: Trace,
+        constants: Cell,
+        cell: int,
+        zero_doubt: Floats,
+        left_at: Callable[[int, float, float], float],
+    ) -> None:
         self._trace, self._constants, self._cell = trace, constants, cell
-        spans = trace.spans
-        blocks = np.floor(spans.span_s / BLOCK_S + 0.5)
-        zero_error = _STEP * (1 + np.floor(np.abs(spans.offset) / _STEP / 1800))
-        bleed = 78 * _STEP * (spans.balancing >> cell & 1)
-        self._charge = np.r_[0, spans.charge]
-        self._doubt = np.r_[0, np.cumsum(np.abs(np.diff(self._charge)) / 256 + blocks * (zero_error + bleed))]
+        self._zero_doubt, self._left_at = zero_doubt, left_at
+        self._charge = np.r_[0, trace.spans.charge]
         self._limit: Mark | None = None
         self._rested: Mark | None = None
         self._latest: Mark | None = None
         self._mark_c = np.nan
-        self._span = 0
+        self._span, self._doubt = 0, 0.0
         self._history_rows: list[int] = []
         self._history: list[Mark | None] = []
         self.counts: list[Event] = []
-        for row, _, seen_row, action, argument in sorted(self._moments(), key=lambda moment: moment[:2]):
-            self._span = trace.span_at(row) + 1
+        self._ahead = deque(sorted(self._moments(), key=lambda moment: moment[:2]))
+
+    def walk_to(self, last_row: int) -> list[Event]:
+        """The counts that end on the way."""
+        known = len(self.counts)
+        while self._ahead and self._ahead[0][2] <= last_row:
+            row, _, seen_row, action, argument = self._ahead.popleft()
+            self._gather_doubt(self._trace.span_at(row) + 1)
             action(seen_row, argument)
             self._history_rows.append(seen_row)
             self._history.append(self._latest)
+        return self.counts[known:]
 
-    def latest(self, row: int) -> tuple[float, float] | None:
-        """The latest mark's state of charge, and the charge since."""
-        index = bisect_right(self._history_rows, row) - 1
-        mark = self._history[index] if index >= 0 else None
-        return (mark.soc, self._charge[self._trace.span_at(row) + 1] - mark.charge) if mark else None
-
-    def soc(self, row: int, capacity: float) -> float | None:
-        latest = self.latest(row)
-        return float(np.clip(latest[0] + latest[1] / capacity, 0, 1)) if latest else None
+    def _gather_doubt(self, end: int) -> None:
+        """Of the shunt's gain, the sensor's zero and any balancer, in the spans up to this one."""
+        spans, passed = self._trace.spans, slice(self._span, end)
+        if end > self._span:
+            blocks = np.floor(spans.span_s[passed] / BLOCK_S + 0.5)
+            steps = (
+                1 + self._zero_doubt[passed] / _STEP // 450 + 77 * (spans.balancing[passed] >> self._cell & 1)
+            )
+            moved = np.abs(spans.current[passed]) @ spans.span_s[passed] / 3600
+            self._doubt += float(moved / 256 + _STEP * (blocks @ steps))
+            self._span = end
 
     def _moments(self) -> list[tuple]:
         """(row, order within it, the row at which it is seen, what to do, its argument)."""
@@ -71,7 +91,8 @@ class Marks:
         rows, volts = trace.rows, trace.voltage_v[:, self._cell]
         moments: list[tuple] = [(row, 0, row, self._wake, None) for row in trace.wakes.tolist()]
         for block in np.flatnonzero((trace.kind == codes.DISCHARGE) & (volts < trace.empty_v - 0.015)):
-            moments.append((trace.row[block], 1, trace.row[block], self._empty, trace.current[block]))
+            stop = volts[block], trace.current[block]
+            moments.append((trace.row[block], 1, trace.row[block], self._empty, stop))
         for phase in trace.phases:
             if phase.kind == STUCK:
                 moments.append((trace.row[phase.first], 1, trace.row[phase.first], self._shake, 1.0))
@@ -90,14 +111,15 @@ class Marks:
             elif (
                 trace.kind[block] == codes.DISCHARGE and rows.voltage_v[end - 1, cell] < trace.empty_v + 0.05
             ):
-                moments.append((end - 1, 2, seen, self._empty, trace.spans.current[trace.span_at(end - 1)]))
+                stop = rows.voltage_v[end - 1, cell], trace.spans.current[trace.span_at(end - 1)]
+                moments.append((end - 1, 2, seen, self._empty, stop))
         return moments
 
     def _since(self, mark: Mark) -> float:
         return float(self._charge[self._span] - mark.charge)
 
     def _doubt_of(self, mark: Mark) -> float:
-        return float(self._doubt[self._span] - mark.doubt_origin)
+        return float(self._doubt - mark.doubt_origin)
 
     def _shake(self, _row: int, doubt: float) -> None:
         self._limit, self._rested, self._latest = (
@@ -140,10 +162,12 @@ class Marks:
     def _full(self, row: int, current: float) -> None:
         self._mark(row, 1.0, 0.001 + max(0, current - self._constants.taper_c) / 6, limit=True)
 
-    def _empty(self, row: int, current: float) -> None:
+    def _empty(self, row: int, stop: tuple[float, float]) -> None:
+        voltage_v, current = stop
         if not (self._limit and self._limit.soc == 0 and self._since(self._limit) < 0.1):
             excess = max(0, -current - self._constants.discharge_c)
-            self._mark(row, 0.0, 0.002 + (excess + excess**3) / 64, limit=True)
+            left = self._left_at(self._span - 1, voltage_v, current)
+            self._mark(row, 0.0, max(0.002 + (excess + excess**3) / 64, left), limit=True)
 
     def _rest(self, row: int, voltage_v: float) -> None:
         if self._constants.ocv_v and not (self._limit and abs(self._since(self._limit)) < 0.1):
@@ -162,7 +186,7 @@ class Marks:
             sigma, capacity = min(counts)
             coldest_c = now_c if np.isnan(self._mark_c) else np.minimum(now_c, self._mark_c)
             self.counts.append(Event(row, self._cell, 0, coldest_c, (capacity, sigma + 0.01 * (soc == 1))))
-        mark = Mark(soc, self._charge[self._span], self._doubt[self._span] - doubt)
+        mark = Mark(soc, self._charge[self._span], self._doubt - doubt)
         if limit:
             self._limit, self._rested, self._mark_c = mark, None, now_c
         elif counts or not self._rested or self._doubt_of(self._rested) > doubt + 0.02:
@@ -170,20 +194,33 @@ class Marks:
         self._latest = mark
 
 
-class Judge:
-    """Accepts or declines counts, and keeps the temperature that capacity refers to."""
+class Marks(Counter):
+    """The whole walk, with no model of the cell. That changes the marks' doubts, but not where they lie."""
 
-    def __init__(self, constants: Cell) -> None:
-        self._home_c = np.nan if constants.home_temperature_c is None else constants.home_temperature_c
+    def __init__(self, trace: Trace, constants: Cell, cell: int) -> None:
+        super().__init__(trace, constants, cell, np.abs(trace.spans.offset) / 4, lambda *stop: 0.0)
+        self.walk_to(len(trace.rows.tick))
 
-    def __call__(self, event: Event) -> Answer | int:
-        capacity, sigma = event.data
-        colder = float(np.nan_to_num(self._home_c - event.temperature_c))
-        if not 0.1 < capacity < 1.6:
-            return codes.OUT_OF_RANGE
-        if sigma > 0.05:
-            return codes.TOO_UNCERTAIN
-        if colder > 8:
-            return codes.TEMPERATURE
-        self._home_c = np.fmax(self._home_c, np.minimum(event.temperature_c, 20))
-        return Answer(capacity, sigma + 0.01 * max(0, colder - 3))
+    def latest(self, row: int) -> tuple[float, float] | None:
+        """The latest mark's state of charge, and the charge since."""
+        index = bisect_right(self._history_rows, row) - 1
+        mark = self._history[index] if index >= 0 else None
+        return (mark.soc, self._charge[self._trace.span_at(row) + 1] - mark.charge) if mark else None
+
+    def soc(self, row: int, capacity: float) -> float | None:
+        latest = self.latest(row)
+        return float(np.clip(latest[0] + latest[1] / capacity, 0, 1)) if latest else None
+
+
+def judge(count: Event, climate: Climate) -> Answer | int:
+    """The count as an estimate, or the reason for declining it."""
+    capacity, sigma = count.data
+    colder_c = climate.colder_c(count.temperature_c)
+    if not 0.1 < capacity < 1.6:
+        return codes.OUT_OF_RANGE
+    if sigma > 0.05:
+        return codes.TOO_UNCERTAIN
+    if colder_c > 8:
+        return codes.TEMPERATURE
+    climate.note(count.temperature_c)
+    return Answer(capacity, sigma + 0.01 * max(0, colder_c - HARMLESS_C))

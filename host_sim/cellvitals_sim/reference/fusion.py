@@ -21,7 +21,6 @@ RUN_MEMORY = 5
 RUN_LIMIT = 1.25
 PRIOR_TAIL = 1 / 32
 DISCORD = 5
-MOST_GAIN_ERROR = 1.75
 FAR = 0.5
 FLOOR = 0.005
 
@@ -38,6 +37,7 @@ class Filter:
         self._exposure = self._run = self._bias = 0.0
         self._repeats = 0
         self._last_count = 0.0
+        self._counted_at = -np.inf
 
     def figure(self, exposure: float) -> Answer | None:
         """Capacity and sigma, with what is known of the cell type applied."""
@@ -49,6 +49,9 @@ class Filter:
         share = variance / (variance + (self._constants.prior_sigma / UNIT) ** 2 + PRIOR_TAIL * off**2)
         variance *= 1 - share
         return Answer((self.state[0] + share * off) * UNIT, np.sqrt(variance * UNIT**2 + FLOOR**2))
+
+    def since_count(self, exposure: float) -> float:
+        return exposure - self._counted_at
 
     def _wear(self, exposure: float) -> float:
         return min((exposure - self._exposure) * self._constants.fade_per_cycle / UNIT, MOST_WEAR)
@@ -72,13 +75,18 @@ class Filter:
         self.covariance[1, 1] = min(self.covariance[1, 1], VAGUE)
         self.covariance[2:, 2:] += (1 - keep**2) * self._correlation
 
-    def observe(self, exposure: float, slot: int, answer: Answer) -> None:
+    def observe(self, exposure: float, slot: int | None, answer: Answer) -> None:
+        """`slot` is that of the method's offset. A swing has none."""
         self._advance(exposure)
-        sensitivity = np.zeros(len(self.state))
-        sensitivity[[0, 2 + slot]] = 1, answer.lever / UNIT
+        sensitivity = np.eye(len(self.state))[0]
+        if slot is not None:
+            sensitivity[2 + slot] = answer.lever / UNIT
         # The part of this reading's bias that the method's offset does not stand for.
         excess = min(max(0, answer.offset**2 - answer.lever**2) / UNIT**2, VAGUE)
-        noise = min((answer.noise / UNIT) ** 2 * self._repeats + EXCESS_WEIGHT * excess, 4 * VAGUE)
+        fresh = excess
+        if slot is None:  # the figure may carry this very bias already
+            fresh = 0 if self.covariance[0, 0] >= VAGUE else max(0, excess - self._bias**2)
+        noise = min((answer.noise / UNIT) ** 2 * self._repeats + EXCESS_WEIGHT * fresh, 4 * VAGUE)
         miss = float(np.clip(answer.level / UNIT - sensitivity @ self.state, -8, 8))
         expected = float(sensitivity @ self.covariance @ sensitivity) + noise
         self._run += (np.clip(miss / np.sqrt(expected), -OUTLIER, OUTLIER) - self._run) / (
@@ -91,22 +99,19 @@ class Filter:
         self._bias += np.clip(share, 0, 1) * (np.sqrt(excess) - self._bias)
         if miss**2 > OUTLIER**2 * expected and not self._last_count:
             self._bias = max(self._bias, abs(miss) / DISCORD)
-        if answer.lever < 0:
-            self.state[2 + slot] = np.clip(self.state[2 + slot], -MOST_GAIN_ERROR, MOST_GAIN_ERROR)
 
-    def count(self, exposure: float, answer: Answer) -> bool:
-        """Whether the count was believed. An outlier only loosens the figure for the next."""
+    def count(self, exposure: float, answer: Answer) -> None:
+        """An outlier only loosens the figure for the next."""
         self._advance(exposure)
         miss, noise = answer.capacity / UNIT - self.state[0], (answer.sigma / UNIT) ** 2
         expected = self.covariance[0, 0] + self._bias**2 + noise
         change = abs(answer.capacity / UNIT - self._last_count) if self._last_count else 0
         if min(abs(miss), change) > FAR and change < abs(miss) + FAR / 2 and miss**2 > 16 * expected:
             self.covariance[0, 0] += miss**2 / 9
-            return False
+            return
         self.covariance[0, 0] += self._bias**2 + max(0, miss**2 / 4 - expected)
-        self._last_count, self._bias = answer.capacity / UNIT, 0
+        self._last_count, self._counted_at, self._bias = answer.capacity / UNIT, exposure, 0
         self._correct(np.eye(len(self.state))[0], miss, noise)
-        return True
 
     def _correct(self, sensitivity: Floats, miss: float, noise: float) -> float:
         spread = self.covariance @ sensitivity

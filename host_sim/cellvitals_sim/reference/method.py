@@ -29,7 +29,7 @@ class ReferenceMethod:
         """`capacity` is the best figure so far for the event's cell, if there is one."""
         raise NotImplementedError
 
-    def answer(self, event: Event, measurement: Measurement, capacity: float | None) -> Answer | int:
+    def answer(self, event: Event, measurement: Measurement) -> Answer | int:
         """The estimate, or the reason for declining."""
         found = answer(
             self.method, with_conditions(event, measurement.features), measurement.key, event.doubt
@@ -41,6 +41,3 @@ class ReferenceMethod:
         ):
             return codes.OUT_OF_RANGE
         return found
-
-    def learn(self, row: int, cell: int, capacity: float) -> None:
-        """The fusion has accepted a count."""

@@ -1,6 +1,8 @@
-"""Runs every method over a scene, and fuses their answers in the order that they arose."""
+"""Runs the cell model and every method over a trace, and fuses their answers in the order that they arose."""
 
-from collections.abc import Iterator
+import heapq
+from functools import partial
+from itertools import count
 
 import numpy as np
 
@@ -8,66 +10,162 @@ from cellvitals import codes
 
 from .. import catalogue
 from ..profile import Profile
-from ..readings import CONDITION_FEATURES, COUNTED, FUSED, Reading
-from .counted import Judge
+from ..readings import CONDITION_FEATURES, COUNTED, FUSED, SWING, SWING_FEATURES, Reading
+from ..samples import Floats
+from .cell.frames import Frame
+from .cell.model import CellModel, Ripe
+from .climate import Climate
+from .counted import Counter, judge
 from .fusion import Filter
 from .method import with_conditions
 from .scene import Scene
-from .trace import Answer, Event
+from .trace import Answer, Event, Trace
+
+_MOST_PASSES = 8
+_SAME_ZERO = 2e-6  # in C
 
 
-def run(scene: Scene, profile: Profile) -> Iterator[Reading]:
-    trace = scene.trace
-    modules = [catalogue.method(name) for name in profile.enabled()]
-    methods = [
-        m.Reference(scene, entry) for m, entry in zip(modules, profile.enabled().values(), strict=True)
-    ]
-    filters = [Filter(profile.cell, [module.GROUP for module in modules]) for _ in range(trace.cells)]
-    judge = Judge(profile.cell)
+def run(trace: Trace, profile: Profile) -> "Pass":
+    """The sensor's zero decides where runs and blocks end, and is itself learnt from them.
 
-    def report(event: Event, source: str, outcome: Answer | int, features: dict[str, float]) -> Reading:
-        time_s = float(trace.rows.time_s[event.row])
+    So the log is cut again by the zeros that one pass has found, until the next finds the same.
+    """
+    moves: list[tuple[int, float]] = []
+    for _ in range(_MOST_PASSES):
+        latest = Pass(trace.as_gauged(moves), profile)
+        assumed, moves = moves, latest.model.zero.moves
+        if len(assumed) == len(moves) and np.allclose(assumed, moves, rtol=0, atol=_SAME_ZERO):
+            break
+    return latest
+
+
+class Pass:
+    """Once through a trace. It leaves the `readings`, and the model and filters as the log's end did."""
+
+    def __init__(self, trace: Trace, profile: Profile) -> None:
+        self._trace, self._profile = trace, profile
+        self.scene = Scene(trace, profile.cell)
+        self.readings: list[Reading] = []
+        self._modules = [catalogue.method(name) for name in profile.enabled()]
+        entries = zip(self._modules, profile.enabled().values(), strict=True)
+        self._methods = [module.Reference(self.scene, entry) for module, entry in entries]
+        self._filters = [self._blank_filter() for _ in range(trace.cells)]
+        self._climate = Climate(profile.cell.home_temperature_c)
+        self.model = model = CellModel(trace, profile, self._climate)
+        self._counters = [
+            Counter(trace, profile.cell, cell, model.framer.zero_doubt, partial(model.left_at, cell))
+            for cell in range(trace.cells)
+        ]
+        self._agenda: list[tuple[int, int, int, int, Event]] = []
+        self._tickets = count()
+        for slot, method in enumerate(self._methods):
+            for event in method.events():
+                self._put(event, slot)
+        for beat in model.framer:
+            self._solve_before(beat.row)
+            if isinstance(beat, Frame):
+                model.lagged = beat.lagged
+            self._count_to(beat.row)
+            model.follow(beat)
+        self._solve_before(len(trace.rows.tick))
+
+    def figure(self, cell: int, row: int = -1) -> Answer | None:
+        return self._filters[cell].figure(self._exposure(row))
+
+    def _blank_filter(self) -> Filter:
+        return Filter(self._profile.cell, [module.GROUP for module in self._modules])
+
+    def _exposure(self, row: int) -> float:
+        return float(self._trace.exposure[row]) + self.model.calendar_cycles
+
+    def _put(self, event: Event, slot: int) -> None:
+        heapq.heappush(self._agenda, (event.row, slot, event.cell or 0, next(self._tickets), event))
+
+    def _count_to(self, row: int) -> None:
+        """A count follows the other methods, so that it teaches them their offsets on the same charge."""
+        for counter in self._counters:
+            for event in counter.walk_to(row):
+                self._put(event, len(self._methods))
+
+    def _solve_before(self, row: int) -> None:
+        ripe = self.model.ripe
+        if ripe and ripe.row < row:
+            self._solve_agenda(ripe.row)
+            self._take_swings(ripe)
+            self.model.ripe = None
+        self._count_to(row - 1)
+        self._solve_agenda(row - 1)
+
+    def _solve_agenda(self, last_row: int) -> None:
+        while self._agenda and self._agenda[0][0] <= last_row:
+            _, slot, _, _, event = heapq.heappop(self._agenda)
+            if slot == len(self._methods):
+                self._take_count(event)
+            elif not self.model.steps.reversed_after(self._trace.span_at(event.row)):
+                self._take_event(event, slot)
+
+    def _take_event(self, event: Event, slot: int) -> None:
+        method, module = self._methods[slot], self._modules[slot]
+        if event.cell is None and self.scene.is_uneven(event):
+            self._report(event.row, None, module.SOURCE, codes.UNEVEN_PACK)
+            return
+        figure = self._feed_back(event.cell or 0, event.row)
+        measurement = method.measure(event, figure.capacity if figure else None)
+        outcome = measurement.reason or method.answer(event, measurement)
+        features = _named(module.FEATURES, with_conditions(event, measurement.features))
+        self._report(event.row, event.cell, module.SOURCE, outcome, features)
         if isinstance(outcome, Answer):
-            capacity_ah, sigma_ah = outcome.capacity * profile.rated_ah, outcome.sigma * profile.rated_ah
-            return Reading(time_s, source, event.cell, codes.ACCEPTED, capacity_ah, sigma_ah, features)
-        return Reading(time_s, source, event.cell, outcome, features=features)
+            for cell in range(self._trace.cells) if event.cell is None else [event.cell]:
+                self._filters[cell].observe(self._exposure(event.row), slot, outcome)
+                self._report_fused(event.row, cell)
 
-    def fused(event: Event, cell: int) -> Reading:
-        return report(
-            Event(event.row, cell, 0, 0), FUSED, filters[cell].figure(trace.exposure[event.row]) or 0, {}
-        )
+    def _take_count(self, event: Event) -> None:
+        cell, outcome = event.cell or 0, judge(event, self._climate)
+        self._feed_back(cell, event.row)
+        self._report(event.row, cell, COUNTED, outcome)
+        if isinstance(outcome, Answer):
+            self._filters[cell].count(self._exposure(event.row), outcome)
+            self._report_fused(event.row, cell)
 
-    def capacity(event: Event) -> float | None:
-        figure = filters[event.cell or 0].figure(trace.exposure[event.row])
-        return figure.capacity if figure else None
-
-    # A count follows the other methods, so that it teaches them their offsets on the same charge.
-    events = [(event, slot) for slot, method in enumerate(methods) for event in method.events()]
-    events += [(event, len(methods)) for marks in scene.marks for event in marks.counts]
-    for event, slot in sorted(events, key=lambda pair: (pair[0].row, pair[1], pair[0].cell or 0)):
-        exposure = trace.exposure[event.row]
-        cell = event.cell or 0
-        if slot == len(methods):
-            outcome = judge(event)
-            yield report(event, COUNTED, outcome, {})
+    def _take_swings(self, ripe: Ripe) -> None:
+        exposure = self._exposure(ripe.row)
+        for cell, leg in enumerate(ripe.legs):
+            swing = self.model.fits[cell].solve(leg, ripe.interrupted, self._filters[cell], exposure)
+            if swing.swapped:
+                self._filters[cell] = self._blank_filter()
+            self._feed_back(cell, ripe.row)
+            outcome = swing.outcome()
+            values = np.array([leg.coldest_c / 100, 0, leg.span, swing.unseen, swing.own_share])
+            self._report(ripe.row, cell, SWING, outcome, _named(SWING_FEATURES, values))
             if isinstance(outcome, Answer):
-                if filters[cell].count(exposure, outcome):
-                    for method in methods:
-                        method.learn(event.row, cell, capacity(event))
-                yield fused(event, cell)
-            continue
-        if event.cell is None and scene.is_uneven(event):
-            yield report(event, modules[slot].SOURCE, codes.UNEVEN_PACK, {})
-            continue
-        measurement = methods[slot].measure(event, capacity(event))
-        outcome = measurement.reason or methods[slot].answer(event, measurement, capacity(event))
-        values = zip(
-            CONDITION_FEATURES + modules[slot].FEATURES,
-            with_conditions(event, measurement.features),
-            strict=False,
-        )
-        yield report(event, modules[slot].SOURCE, outcome, {k: float(v) for k, v in values if np.isfinite(v)})
+                self._filters[cell].observe(exposure, None, outcome)
+                self._report_fused(ripe.row, cell)
+
+    def _feed_back(self, cell: int, row: int) -> Answer | None:
+        """The model is given the fused figure before and after each solve."""
+        figure = self.model.charges[cell].figure = self.figure(cell, row)
+        return figure
+
+    def _report_fused(self, row: int, cell: int) -> None:
+        self._report(row, cell, FUSED, self._feed_back(cell, row) or codes.ACCEPTED)
+
+    def _report(
+        self,
+        row: int,
+        cell: int | None,
+        source: str,
+        outcome: Answer | int,
+        features: dict[str, float] | None = None,
+    ) -> None:
+        time_s, rated_ah = float(self._trace.rows.time_s[row]), self._profile.rated_ah
         if isinstance(outcome, Answer):
-            for each in range(trace.cells) if event.cell is None else [cell]:
-                filters[each].observe(exposure, slot, outcome)
-                yield fused(event, each)
+            capacity_ah, sigma_ah = outcome.capacity * rated_ah, outcome.sigma * rated_ah
+            reading = Reading(time_s, source, cell, codes.ACCEPTED, capacity_ah, sigma_ah, features or {})
+        else:
+            reading = Reading(time_s, source, cell, outcome, features=features or {})
+        self.readings.append(reading)
+
+
+def _named(names: tuple[str, ...], values: Floats) -> dict[str, float]:
+    pairs = zip(CONDITION_FEATURES + names, values, strict=False)
+    return {name: float(value) for name, value in pairs if np.isfinite(value)}

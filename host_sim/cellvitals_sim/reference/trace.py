@@ -9,7 +9,7 @@ import numpy as np
 from ..profile import Profile
 from ..samples import Floats, Ints
 from ..ticks import Ticks
-from .blocks import STUCK, Phase, cut_spans, find_phases, run_starts, screen
+from .blocks import STUCK, Phase, Rows, as_gauged, cut_spans, find_phases, run_starts, screen
 
 
 @dataclass
@@ -50,18 +50,34 @@ class Answer:
 
 
 class Trace:
-    """`current`, `voltage_v`, `charge`, `clock_s` and `row` have an entry for each block."""
+    """`current`, `voltage_v`, `charge`, `clock_s` and `row` have an entry for each block.
+
+    The sensor's zero is what it reads at rest, as in a laboratory. A gauge cannot assume that.
+    """
 
     def __init__(self, ticks: Ticks, rated_ah: float, full_v: float, empty_v: float) -> None:
         self.rated_ah, self.full_v, self.empty_v = rated_ah, full_v, empty_v
         self.cells = ticks.voltage_uv.shape[1]
-        self.rows = rows = screen(ticks, rated_ah, full_v, empty_v)
-        self.spans = spans = cut_spans(rows, full_v)
+        self._cut(screen(ticks, rated_ah, full_v, empty_v), None)
+
+    def as_gauged(self, moves: list[tuple[int, float]]) -> "Trace":
+        """The log as a gauge cuts it, whose zero moves to each of these offsets after its row."""
+        rows, offsets = np.array([(-1, 0.0), *moves]).T
+        zero = np.repeat(offsets, np.diff(rows.astype(np.int64), append=len(self.rows.tick) - 1))
+        gauged = Trace.__new__(Trace)
+        gauged.rated_ah, gauged.full_v, gauged.empty_v = self.rated_ah, self.full_v, self.empty_v
+        gauged.cells = self.cells
+        gauged._cut(as_gauged(self.rows, self.rated_ah, zero), zero)
+        return gauged
+
+    def _cut(self, rows: Rows, zero: Floats | None) -> None:
+        self.rows = rows
+        self.spans = spans = cut_spans(rows, self.full_v, zero)
         self.block = block = np.flatnonzero(spans.is_block)
         self.row = spans.last[block]
         self.current, self.voltage_v = spans.current[block], spans.voltage_v[block]
         self.charge, self.clock_s = spans.charge[block], spans.clock_s[block]
-        self.phases = find_phases(rows, spans, block, full_v)
+        self.phases = find_phases(rows, spans, block, self.full_v)
         self.wakes = np.flatnonzero(rows.wake)
         self.run_starts = run_starts(rows)
         self.run_ends = np.r_[self.run_starts, len(rows.tick)][1:]

@@ -25,7 +25,7 @@ def agreement_section(study: Study) -> Section:
     core = study.readings
     if study.resumed or engine != study.engine:
         core = list(Replay(log.chunks(), log.cells, profile, engine))
-    reference = list(run(study.scene, profile))
+    reference = run(study.trace, profile).readings
     if study.cut_at_s is not None:
         until_s = study.cut_at_s - _CUT_MARGIN_S
         core, reference = ([each for each in side if each.time_s < until_s] for side in (core, reference))

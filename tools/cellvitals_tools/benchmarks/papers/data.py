@@ -102,7 +102,7 @@ def answers(name: str, method: Method, scene: Scene) -> list[tuple[Event, float]
     found = []
     for event in reference.events():
         measurement = reference.measure(event, None)
-        answer = measurement.reason or reference.answer(event, measurement, None)
+        answer = measurement.reason or reference.answer(event, measurement)
         found.append((event, getattr(answer, "capacity", np.nan)))
     return found
 

@@ -48,7 +48,7 @@ class Circuit:
         current = block.current
         step = current - self.before_current
         if not -_SMALLEST_STEP < step < _SMALLEST_STEP and abs(step) > abs(current) >> 3:
-            self._take_step(step >> _STEP_SHIFT)
+            self._take_step(step)
         elif self.since_step_ms < _STALE_MS:
             self.since_step_ms += block.span_ms
         self.before_current = current
@@ -68,7 +68,8 @@ class Circuit:
     def _take_step(self, step: int) -> None:
         """A running mean of each step's resistance, weighted by the step squared."""
         block = self._block
-        weight = min(step * step, _ONE_C * _ONE_C)
+        weight = min(abs(step) + (1 << _STEP_SHIFT - 1) >> _STEP_SHIFT, _ONE_C)
+        weight *= weight
         self._vote(self._measured(0, step), weight)
         if block.reversed or not (
             self._from_uv < block.mean_uv[0] - mul(self.quick[0], block.current) < self._to_uv
@@ -92,7 +93,7 @@ class Circuit:
                 quick[cell] = measured
 
     def _measured(self, cell: int, step: int) -> int:
-        return (self._block.mean_uv[cell] - self.before_uv[cell] >> 2) * _ONE_C // step * 4
+        return div(self._block.mean_uv[cell] - self.before_uv[cell], step)
 
     def _vote(self, measured: int, weight: int) -> None:
         """No cell's voltage falls as it is charged harder: if it seems to, the shunt is reversed."""

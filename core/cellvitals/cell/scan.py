@@ -25,11 +25,12 @@ _UNIT_SHIFT = 8
 _TICKS_TO_NUMBER = ONE >> _UNIT_SHIFT
 _GAIN_SHIFT = 12
 _TO_GAIN = ONE >> _GAIN_SHIFT
+_HALF = 1 << _GAIN_SHIFT - 1  # rounds each product, as a dozen floors would all lean one way
 _NOISE = ONE // 100  # a variance: 3.3 mV, squared
 _LOAD_DRIFT = ONE * 6 // 5  # the variance that the circuit's error gains over a capacity, in its own sigmas
 _MOST_LOAD_TICKS = 4000
 _MOST_MISS = 8000  # ticks
-_SIGMA_STEPS = 16  # a whitened miss is counted in sixteenths of a sigma
+_SIGMA_STEPS = 64  # a whitened miss is counted in these parts of a sigma
 _TRUST = 9  # in points: how many the noise level's own estimate must outweigh
 _TRUSTED_SQUARES = _TRUST * _SIGMA_STEPS * _SIGMA_STEPS
 _WORST_SQUARES = 200 * _TRUSTED_SQUARES
@@ -116,7 +117,7 @@ class Scan:
         covariance[2] = max(0, load_error - ar.mul(load_gain, with_load))
         self._drift_gains[point] = int(drift_gain) // _TO_GAIN
         self._load_gains[point] = int(load_gain) // _TO_GAIN
-        self._weights[point] = (ONE << 8) // int(ar.sqrt(variance))
+        self._weights[point] = (_SIGMA_STEPS * ONE) // (int(ar.sqrt(variance)) >> _GAIN_SHIFT - _UNIT_SHIFT)
 
     def clear(self) -> None:
         self._least_squares = _WORST_SQUARES
@@ -193,12 +194,12 @@ class Scan:
             miss -= load_error * self._loads[point] >> _UNIT_SHIFT
             if not -_MOST_MISS < miss < _MOST_MISS:
                 return _WORST_SQUARES
-            sigmas = miss * self._weights[point] >> _GAIN_SHIFT
+            sigmas = miss * self._weights[point] + _HALF >> _GAIN_SHIFT
             squares += sigmas * sigmas
             if squares >= hopeless:
                 return _WORST_SQUARES
-            drift += miss * self._drift_gains[point] >> _GAIN_SHIFT
-            load_error += miss * self._load_gains[point] >> _GAIN_SHIFT
+            drift += miss * self._drift_gains[point] + _HALF >> _GAIN_SHIFT
+            load_error += miss * self._load_gains[point] + _HALF >> _GAIN_SHIFT
         return squares
 
     def weigh(self) -> bool:

@@ -49,7 +49,7 @@ class Point:
 
     def pass_by(self, moved: int, doubt: int) -> None:
         self.height -= moved
-        self.doubt = min(self.doubt + doubt, ONE)
+        self.doubt += doubt  # unbounded only until the tape breaks; a cap would lose a leg's own doubt
 
     def strain(self) -> int:
         return abs(self.current) + abs(self.lagged) >> _CALM_SHIFT
@@ -192,4 +192,5 @@ class Tape:
 
 
 def _between(now: int, before: int, share: int) -> int:
-    return (now >> CURRENT_SHIFT) + ((before - now >> CURRENT_SHIFT) * share >> _SHARE_SHIFT)
+    back = (before - now >> CURRENT_SHIFT) * share >> _SHARE_SHIFT - CURRENT_SHIFT
+    return now + back + (1 << CURRENT_SHIFT - 1) >> CURRENT_SHIFT

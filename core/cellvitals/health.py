@@ -15,7 +15,7 @@ from .codes import (
 from .figures import Figures
 from .fixed import ONE, div, mul
 from .records import CellState
-from .units import UNKNOWN
+from .units import TOO_COLD_MC, UNKNOWN
 from .wiring import Parts
 
 WEAKEST = -1  # in place of a cell: whichever has the least capacity, or will stop the pack
@@ -138,7 +138,10 @@ class Health:
         state = self._state()
         if state.capacity and state.sigma <= _SURE:
             return NOTHING
-        if parts.solves.too_cold_or_hot:
+        if (
+            parts.solves.too_cold_or_hot
+            or parts.climate.colder_mc(parts.cell.tape.temperature_mc) > TOO_COLD_MC
+        ):
             return USUAL_TEMPERATURE
         if parts.cell.is_interrupted():
             return UNBROKEN_SAMPLES

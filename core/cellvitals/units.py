@@ -10,6 +10,7 @@ MOST_COUNT = 1 << 29  # where a counter or a timer stops
 LEAST_CAPACITY = 10 * POINT  # a reading outside these two is no capacity
 MOST_CAPACITY = 160 * POINT
 POINT_A_DEGREE = POINT // 1000  # per m°C
+TOO_COLD_MC = 8000  # below the cell's home temperature, for a count
 
 BLOCK_MS = 8000
 STEP_BLOCK = 2  # of a run: the step of current that began it is read here

@@ -24,7 +24,7 @@ ADVICE = {
     codes.ANY_CHARGE: "any charge of ten minutes or more, at a current like the calibration's",
     codes.FULL_CHARGE: "a full charge, followed by a deep discharge",
     codes.FULL_DISCHARGE: "a discharge to empty, to complete the count from the last full charge",
-    codes.USUAL_TEMPERATURE: "a charge nearer the cell's usual temperature",
+    codes.USUAL_TEMPERATURE: "a discharge or charge nearer the cell's usual temperature",
     codes.GOOD_SAMPLES: "a working sensor: the last samples were stuck or out of range",
     codes.DEEPER_SWING: "a deeper discharge or charge: half the capacity or more, and the lower the better",
     codes.UNBROKEN_SAMPLES: "a discharge or charge that is logged throughout: charge flowed in the gaps",

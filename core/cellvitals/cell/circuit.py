@@ -71,10 +71,10 @@ class Circuit:
         weight = min(abs(step) + (1 << _STEP_SHIFT - 1) >> _STEP_SHIFT, _ONE_C)
         weight *= weight
         self._vote(self._measured(0, step), weight)
-        if block.reversed or not (
-            self._from_uv < block.mean_uv[0] - mul(self.quick[0], block.current) < self._to_uv
-            and self._from_uv < self.before_uv[0] - mul(self.quick[0], self.before_current) < self._to_uv
-        ):
+        first = 0
+        while first < block.cells and not self._is_level(first):
+            first += 1
+        if block.reversed or first == block.cells:
             return
         forgotten = max(_LEAST_FORGOTTEN, _MOST_FORGOTTEN * self.since_step_ms // _STALE_MS)
         if weight < _FULL_WEIGHT:
@@ -83,7 +83,9 @@ class Circuit:
         self.since_step_ms = 0
         share = (weight << 8) // self.weight
         quick = self.quick
-        for cell in range(block.cells):
+        for cell in range(first, block.cells):
+            if cell > first and not self._is_level(cell):
+                continue
             measured = self._measured(cell, step)
             known = quick[cell]
             if known:
@@ -91,6 +93,14 @@ class Circuit:
                 quick[cell] = max(_LEAST_UV_PER_C, known + ((measured - known) * share >> 8))
             elif _LEAST_UV_PER_C < measured < _MOST_UV_PER_C:
                 quick[cell] = measured
+
+    def _is_level(self, cell: int) -> bool:
+        """Whether the cell was clear of its knees, both before the step and after."""
+        quick = self.quick[cell]
+        return (
+            self._from_uv < self._block.mean_uv[cell] - mul(quick, self._block.current) < self._to_uv
+            and self._from_uv < self.before_uv[cell] - mul(quick, self.before_current) < self._to_uv
+        )
 
     def _measured(self, cell: int, step: int) -> int:
         return div(self._block.mean_uv[cell] - self.before_uv[cell], step)
@@ -100,6 +110,10 @@ class Circuit:
         if weight >= _FULL_WEIGHT >> 3 and abs(measured) > 2 * _LEAST_UV_PER_C:
             self.votes = max(-_MOST_VOTES, min(_MOST_VOTES, self.votes + (1 if measured < 0 else -1)))
             self._block.reversed = self.votes >= _REVERSED_STEPS
+
+    def note_reversed(self) -> None:
+        self.votes = max(self.votes, _REVERSED_STEPS)
+        self._block.reversed = True
 
     def on_frame(self) -> None:
         if self._hysteresis_uv:  # it changes sides over about five points of charge

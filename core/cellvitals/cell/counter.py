@@ -9,6 +9,7 @@ from ..records import Agenda, Block, CellState, Frame, Observer, Sample, integer
 from ..sources import COUNTED
 from ..units import BLEED, BLOCK_MS, IDLE, MISSING, NEAR_FULL_UV, POINT, RESTED_MS, UNKNOWN
 from .charge import Charge
+from .circuit import Circuit
 from .marks import AT_LIMIT, LATEST, RESTED, Marks
 from .ocv import OcvTable
 
@@ -41,6 +42,7 @@ class Counter(Observer):
         marks: Marks,
         ocv: OcvTable,
         charge: Charge,
+        circuit: Circuit,
     ) -> None:
         self._profile = profile
         self._block = block
@@ -50,6 +52,7 @@ class Counter(Observer):
         self._ocv = ocv
         self._frame = frame
         self._charge = charge
+        self._circuit = circuit
         self.woke_uv = integers(block.cells)
         self.mark_mc = MISSING
         self.tail = self.last_tail = 0  # a tapered CV's current: until it is marked, and until a new block
@@ -141,7 +144,17 @@ class Counter(Observer):
             if voltages_uv[cell] < self._profile.empty_uv + margin_uv and not again:
                 # So does cold, and a burst. The model knows what they leave in the cell.
                 left = self._charge.left_at(cell, voltages_uv[cell], block.current, self._frame.lagged)
-                self._mark(cell, AT_LIMIT, 0, max(doubt, left))
+                self._mark(cell, AT_LIMIT, 0, max(doubt, left, self._shortfall(cell)))
+
+    def _shortfall(self, cell: int) -> int:
+        """What a strained cell still owes of its known capacity. The circuit is slow to learn of cold."""
+        circuit = self._circuit
+        drop_uv = -circuit.drop_uv(cell, self._block.current, self._frame.lagged)
+        strained = drop_uv > circuit.reference_drop_uv(cell, self._profile.discharge_rate) * 3 // 2
+        if not strained or self._marks.level(cell, AT_LIMIT) != ONE:
+            return 0
+        state = self._states[cell]
+        return state.capacity - 2 * state.sigma + self._marks.since(cell, AT_LIMIT)
 
     def _mark_rested(self, voltages_uv: "Sequence[int]") -> None:
         marks = self._marks

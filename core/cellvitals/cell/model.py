@@ -68,7 +68,9 @@ class CellModel(Observer):
         self.fit = SwingFit(profile, ar, kind, self._leg, circuit, learnt, states, climate, self.swing)
         self.ocv = OcvTable(profile)
         self.marks = Marks(block.cells)
-        self.counter = Counter(profile, block, frame, states, agenda, self.marks, self.ocv, self.charge)
+        self.counter = Counter(
+            profile, block, frame, states, agenda, self.marks, self.ocv, self.charge, circuit
+        )
         self.resistance = Resistance(profile, block, states, self.marks)
         self.fitted_span = self.resting_ms = self.interrupted = 0
         self.nearly_empty = self.kept_full = self._ending = False
@@ -121,6 +123,8 @@ class CellModel(Observer):
                     self._begin_leg()
                     yield True
                 tape.record()
+                if self.circuit.votes >= 0 and tape.runs_backwards():
+                    self.circuit.note_reversed()
                 self.circuit.on_frame()
                 self.limits.follow()
                 resting = abs(frame.current) <= _AT_REST
@@ -166,7 +170,7 @@ class CellModel(Observer):
         return self.tape.cells == 1 and self.tape.direction < 0 and self._has_grown(_GROWN_UNDER_WAY)
 
     def _has_grown(self, charge: int) -> bool:
-        if self._agenda.waiting >> SWING & 1 or self._block.reversed:
+        if self._agenda.waiting >> SWING & 1 or self.circuit.votes > 0:
             return False
         return self.tape.span() >= max(_SHORTEST_LEG, self.fitted_span + charge)
 

@@ -87,6 +87,18 @@ class Tape:
     def doubt(self) -> int:
         return abs(self.top.doubt - self.bottom.doubt)
 
+    def runs_backwards(self) -> bool:
+        """Whether the leg's top lies at a lower voltage than its bottom, by more than any load explains."""
+        top = self.top
+        bottom = self.bottom
+        fall_uv = bottom.ticks[0] - top.ticks[0] << TICK_SHIFT
+        if fall_uv < _JUMP_UV or self.span() < _TURN:
+            return False
+        return fall_uv - _JUMP_UV > abs(self._drop_uv(top)) + abs(self._drop_uv(bottom))
+
+    def _drop_uv(self, point: Point) -> int:
+        return self._circuit.drop_uv(0, point.current, point.lagged)
+
     def advance(self) -> bool:
         """Move on by the Frame's charge, and return whether the leg ended before it."""
         frame = self._frame
@@ -111,10 +123,9 @@ class Tape:
     def _gap_doubt(self) -> int:
         """What the first cell's voltage says of a gap, beyond what relaxing may account for."""
         frame = self._frame
-        circuit = self._circuit
         latest = self.latest
-        before_drop_uv = circuit.drop_uv(0, latest.current, latest.lagged)
-        drop_uv = circuit.drop_uv(0, frame.current, frame.lagged)
+        before_drop_uv = self._drop_uv(latest)
+        drop_uv = self._circuit.drop_uv(0, frame.current, frame.lagged)
         before_uv = (latest.ticks[0] << TICK_SHIFT) - before_drop_uv
         rise_uv = frame.mean_uv[0] - drop_uv - before_uv
         jump_uv = max(0, abs(rise_uv) - (abs(before_drop_uv) + abs(drop_uv)) // 5 * 3)

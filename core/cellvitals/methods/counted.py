@@ -6,7 +6,7 @@ Declines one whose doubt exceeds 5 points, or that was made much colder than the
 from ..codes import OUT_OF_RANGE, TEMPERATURE, TOO_UNCERTAIN
 from ..records import Climate
 from ..sources import COUNTED
-from ..units import LEAST_CAPACITY, MISSING, MOST_CAPACITY, POINT, POINT_A_DEGREE
+from ..units import LEAST_CAPACITY, MISSING, MOST_CAPACITY, POINT, POINT_A_DEGREE, TOO_COLD_MC
 from .method import Inputs, Method
 
 TYPE_CHECKING = False
@@ -15,7 +15,6 @@ if TYPE_CHECKING:
 
 _WORST_SIGMA = 5 * POINT
 _HARMLESS_MC = 3000  # colder than home
-_TOO_COLD_MC = 8000
 
 
 class Counted(Method):
@@ -49,7 +48,7 @@ class Counted(Method):
             reading.reason = OUT_OF_RANGE
         elif state.count_sigma > _WORST_SIGMA:
             reading.reason = TOO_UNCERTAIN
-        elif colder_mc > _TOO_COLD_MC:
+        elif colder_mc > TOO_COLD_MC:
             reading.reason = TEMPERATURE
         else:
             self._climate.note(count_mc)

@@ -7,6 +7,10 @@ from ..fixed import ONE, div, mul
 from ..records import Block, Frame, Sample, integers
 from ..units import BLOCK_MS, BRIDGE_MS, GAP_MS, HUGE, POINT, hours
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+
 _CHARGE = ONE // 32
 _LONGEST_MS = 600000
 _BEND_MS = 60000  # after this long, a frame also ends where the voltage runs away
@@ -23,6 +27,11 @@ _UNTIMED_DOUBT = POINT // 5
 _ASLEEP = ONE // 2000  # C: what a sleeping product may draw
 
 
+def _leading_uv(voltages_uv: "array[int]", current: int) -> int:
+    """The voltage of the cell that this current will bring to a limit first."""
+    return max(voltages_uv) if current > 0 else min(voltages_uv)
+
+
 class Framer:
     """`add` and `on_wake` gather, and `close` fills the Frame."""
 
@@ -36,7 +45,7 @@ class Framer:
         self.lag = 0  # the current, through diffusion's time constant
         self.longest_ms = BLOCK_MS  # frames start short, so that the first figures come soon
         self.awake_ms = 0  # less the time in gaps
-        self.last_uv = self.last_current = 0  # the previous frame's, of the first cell
+        self.last_uv = self.last_current = 0  # the previous frame's
 
     def add(self) -> bool:
         """Take the span that has just been folded into the Block, and return whether the frame is due."""
@@ -59,7 +68,7 @@ class Framer:
             return True
         return (
             elapsed_ms >= _BEND_MS
-            and not -_BEND_UV < mean_uv[0] - self.last_uv < _BEND_UV
+            and not -_BEND_UV < _leading_uv(mean_uv, current) - self.last_uv < _BEND_UV
             and abs(current - self.last_current) < abs(current) >> 2
         )
 
@@ -125,7 +134,7 @@ class Framer:
         for cell in range(block.cells):
             frame.mean_uv[cell] = self.sum_uv[cell] // beats << _UV_SHIFT
             self.sum_uv[cell] = 0
-        self.last_uv = frame.mean_uv[0]
+        self.last_uv = _leading_uv(frame.mean_uv, frame.current)
         self.longest_ms = min(2 * self.longest_ms, _LONGEST_MS)
         self.awake_ms = min(self.awake_ms + self.elapsed_ms, _AWAKE_MS)
         self.beats = self.sum_current = self.sum_charge = self.charge = self.bridged = 0

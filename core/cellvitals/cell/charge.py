@@ -77,7 +77,7 @@ class Charge:
         bulge = depth * (WHOLE - depth) >> DEPTH_SHIFT - 2
         of_curve = bulge * learnt.curve_doubt[cell] >> DEPTH_SHIFT
         seen_sigma = POINT + (_together(most - least >> 1, of_curve) << COARSER)
-        self.below_full = self._below_full(cell, depth)
+        self.below_full = self._below_full(cell)
         if self.below_full != MISSING:
             seen = ONE - self.below_full
             seen_sigma = _FULL_SIGMA + self.below_full // 2
@@ -90,11 +90,13 @@ class Charge:
         if frame.gap_ms:
             self.unshown[cell] = 0
 
-    def _below_full(self, cell: int, depth: int) -> int:
+    def _below_full(self, cell: int) -> int:
         frame = self._frame
         if self._flat:
             above = min(self.rested_uv - self.doubt_uv // 4, frame.mean_uv[cell]) > _ABOVE_PLATEAU_UV
-            return depth << COARSER if above else MISSING
+            # Not the middle of the doubt, whose lower end may lie far out on the plateau.
+            curve = self._learnt.curves[cell]
+            return depth_at(curve, self.rested_uv >> TICK_SHIFT) << COARSER if above else MISSING
         off_uv = frame.mean_uv[cell] - self._profile.full_uv
         if -NEAR_FULL_UV < off_uv < NEAR_FULL_UV and -POINT < frame.current <= _TAPERED:
             # A CV that is cut short leaves about ten minutes of its last current to come.

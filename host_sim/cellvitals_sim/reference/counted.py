@@ -38,7 +38,7 @@ class Counter:
     """Walks one cell through the moments that may mark it.
 
     `zero_doubt` is the sensor's at each span, and is read only as far as the walk has come. `left_at`
-    takes a span, a voltage and a current, and gives the state of charge that such a stop leaves.
+    takes a span, a voltage, a current and the charge drawn from full, and gives what such a stop leaves.
     """
 
     def __init__(
@@ -47,7 +47,7 @@ class Counter:
         constants: Cell,
         cell: int,
         zero_doubt: Floats,
-        left_at: Callable[[int, float, float], float],
+        left_at: Callable[[int, float, float, float], float],
     ) -> None:
         self._trace, self._constants, self._cell = trace, constants, cell
         self._zero_doubt, self._left_at = zero_doubt, left_at
@@ -166,7 +166,8 @@ class Counter:
         voltage_v, current = stop
         if not (self._limit and self._limit.soc == 0 and self._since(self._limit) < 0.1):
             excess = max(0, -current - self._constants.discharge_c)
-            left = self._left_at(self._span - 1, voltage_v, current)
+            drawn = -self._since(self._limit) if self._limit and self._limit.soc == 1 else np.inf
+            left = self._left_at(self._span - 1, voltage_v, current, drawn)
             self._mark(row, 0.0, max(0.002 + (excess + excess**3) / 64, left), limit=True)
 
     def _rest(self, row: int, voltage_v: float) -> None:

@@ -73,7 +73,7 @@ class Charge:
         self.below_full = math.nan
         if self._kind.flat:
             if min(self.rested_v - doubt_v / 4, voltage_v) > 3.368:
-                self.below_full = depth
+                self.below_full = learnt.curve.depth_at(self.rested_v)
         elif abs(voltage_v - self._profile.full_v) < 0.03 and -0.01 < frame.current <= 0.3:
             self.below_full = max(0, frame.current - self._profile.cell.taper_c) / 6
         if not math.isnan(self.below_full):

@@ -58,7 +58,7 @@ class Steps:
         self._spans = at = np.flatnonzero(stepped)
         measured = (spans.voltage_v[at] - before_v[at]) / change[at, None]
         weights = np.minimum(change[at] ** 2, 1)
-        self._reversed = _votes(measured[:, 0], weights) >= 2
+        self._votes = _votes(measured[:, 0], weights)
 
         self._quick = np.zeros((len(at) + 1, trace.cells))
         low_v, high_v = (3.1, 3.5) if kind.flat else (0 if kind.strange else 3.35, np.inf)
@@ -68,9 +68,10 @@ class Steps:
         total, latest_s, wakes_seen = 0.0, 0.0, 0
         for index, span in enumerate(at.tolist()):
             quick = self._quick[index + 1] = self._quick[index]
-            now_v = spans.voltage_v[span, 0] - quick[0] * spans.current[span]
-            then_v = before_v[span, 0] - quick[0] * before[span]
-            if self._reversed[index + 1] or not (low_v < now_v < high_v and low_v < then_v < high_v):
+            now_v = spans.voltage_v[span] - quick * spans.current[span]
+            then_v = before_v[span] - quick * before[span]
+            level = (np.minimum(now_v, then_v) > low_v) & (np.maximum(now_v, then_v) < high_v)
+            if self._votes[index + 1] >= 2 or not level.any():
                 continue
             # A gap counts as that long without a step, unless it was longer already.
             wakes = trace.wakes[wakes_seen : wakes_before[span]]
@@ -84,13 +85,21 @@ class Steps:
                 forgotten = int(forgotten * weights[index] / _FULL_WEIGHT) + 1
             total = total * (1 - forgotten / _SHARES) + weights[index]
             share = int(weights[index] / total * _SHARES) / _SHARES
-            self._quick[index + 1] = _moved_towards(quick, measured[index], share)
+            self._quick[index + 1] = np.where(level, _moved_towards(quick, measured[index], share), quick)
 
     def quick_after(self, span: int) -> Floats:
         return self._quick[self._spans.searchsorted(span, side="right")]
 
+    def votes_after(self, span: int) -> float:
+        return float(self._votes[self._spans.searchsorted(span, side="right")])
+
     def reversed_after(self, span: int) -> bool:
-        return bool(self._reversed[self._spans.searchsorted(span, side="right")])
+        return self.votes_after(span) >= 2
+
+    def note_reversed(self, span: int) -> None:
+        """Other evidence has shown it. The later steps vote on from there."""
+        at = self._spans.searchsorted(span, side="right")
+        self._votes[at:] = np.minimum(self._votes[at:] + max(0, 2 - self._votes[at]), 4)
 
 
 def _votes(measured: Floats, weights: Floats) -> Floats:

@@ -110,9 +110,11 @@ class Framer:
         elapsed_s = spans.clock_s[first:end] - start_s
         due = np.abs((current * spans.span_s[first:end]).cumsum()) >= _CHARGE * 3600
         due |= elapsed_s >= self._longest_s
+        voltage_v = spans.voltage_v[first:end]
+        leading_v = np.where(current > 0, voltage_v.max(axis=1), voltage_v.min(axis=1))
         due |= (
             (elapsed_s >= 60)
-            & (np.abs(spans.voltage_v[first:end, 0] - self._previous_v) >= 0.08)
+            & (np.abs(leading_v - self._previous_v) >= 0.08)
             & (np.abs(current - self._previous_current) < np.abs(current) / 4)
         )
         at = int(due.argmax())
@@ -132,7 +134,7 @@ class Framer:
         self._follow(current, elapsed_s)
         lagged = _PROMPT * current + (1 - _PROMPT) * (lag_before + self._lag) / 2
         voltage_v = weights @ spans.voltage_v[first:end]
-        self._previous_v, self._previous_current = voltage_v[0], current
+        self._note_previous(voltage_v, current)
         self._longest_s = min(2 * self._longest_s, _LONGEST_S)
         self._awake_s = min(self._awake_s + elapsed_s, _AWAKE_S)
         bled = int(np.bitwise_or.reduce(spans.balancing[first:end]))
@@ -154,10 +156,15 @@ class Framer:
         self._follow(usual, gap_s)
         self._awake_s = max(0, self._awake_s - gap_s)
         self._longest_s = BLOCK_S
-        self._previous_v, self._previous_current = rows.voltage_v[row, 0], current
+        self._note_previous(rows.voltage_v[row], current)
         lagged = _PROMPT * current + (1 - _PROMPT) * self._lag
         doubt = min((unknown + _ASLEEP) * gap_s / 3600, 1)
         return Frame(row, span, rows.voltage_v[row], current, lagged, moved, doubt, gap_s=gap_s)
+
+    def _note_previous(self, voltage_v: Floats, current: float) -> None:
+        """Of the cell that this current brings to a limit first."""
+        self._previous_v = float(voltage_v.max() if current > 0 else voltage_v.min())
+        self._previous_current = current
 
     def _follow(self, current: float, elapsed_s: float) -> None:
         self._lag += (current - self._lag) * min(1, elapsed_s / (_LAG_S + elapsed_s / 2))

@@ -33,7 +33,7 @@ class CellModel:
     """Give `follow` all that `framer` yields. It leaves legs in `ripe`, which its caller fits and clears."""
 
     def __init__(self, trace: Trace, profile: Profile, climate: Climate) -> None:
-        self._trace = trace
+        self._trace, self._rate = trace, profile.cell.discharge_c
         self._kind = kind = Kind(profile)
         self._circuits = [Circuit() for _ in range(trace.cells)]
         self._learnt = [Learnt(kind, profile.empty_v) for _ in range(trace.cells)]
@@ -50,10 +50,14 @@ class CellModel:
         self._side = self._fitted_span = self._resting_s = self._day_s = 0.0
         self._interrupted = False
 
-    def left_at(self, cell: int, span: int, voltage_v: float, current: float) -> float:
-        """The state of charge that is left when this load pulls the cell down to this voltage."""
+    def left_at(self, cell: int, span: int, voltage_v: float, current: float, drawn: float) -> float:
+        """What may be left when this load pulls the cell to this voltage, with so much drawn from full."""
         self._update_circuits(span)
-        return self._learnt[cell].soc_at(voltage_v - self._circuits[cell].drop_v(current, self.lagged))
+        circuit, figure = self._circuits[cell], self.charges[cell].figure
+        drop_v = circuit.drop_v(current, self.lagged)
+        strained = -drop_v > 1.5 * self._rate * min(circuit.steady, circuit.warm or math.inf)
+        owed = figure.capacity - 2 * figure.sigma - drawn if figure and strained else 0.0
+        return max(self._learnt[cell].soc_at(voltage_v - drop_v), owed)
 
     def final_soc(self, cell: int) -> float | None:
         if not len(self._trace.wakes) or self.steps.reversed_after(len(self._trace.spans.last)):
@@ -81,6 +85,8 @@ class CellModel:
             self._fitted_span = 0.0
             tape.begin_leg()
         tape.record(frame, temperature_c)
+        if self.steps.votes_after(frame.span) >= 0 and tape.runs_backwards(self._circuits[0]):
+            self.steps.note_reversed(frame.span)
         self._side = max(-1, min(1, self._side + 32 * frame.moved))
         self._resting_s = self._resting_s + frame.elapsed_s if abs(frame.current) <= 0.02 else 0.0
         for cell, charge in enumerate(self.charges):
@@ -97,7 +103,7 @@ class CellModel:
     def _offer_leg(self, event: Frame | Pause, growth: float, ended: bool) -> None:
         tape = self._tape
         grown = tape.span >= max(_SHORTEST_LEG, self._fitted_span + growth)
-        if grown and not self.ripe and not self.steps.reversed_after(event.span):
+        if grown and not self.ripe and self.steps.votes_after(event.span) <= 0:
             self.ripe = Ripe(event.row, take_legs(tape, self._kind, self._circuits, ended), self._interrupted)
             self._fitted_span = tape.span
             self._interrupted &= not self.ripe.legs[0].paired

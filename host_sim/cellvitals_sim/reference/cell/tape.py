@@ -56,6 +56,12 @@ class Tape:
     def doubt(self) -> float:
         return abs(self.top.doubt - self.bottom.doubt)
 
+    def runs_backwards(self, circuit: Circuit) -> bool:
+        """Whether the first cell lay lower at the top than at the bottom, by more than any load explains."""
+        top, bottom = self.top.values, self.bottom.values
+        loads_v = sum(abs(circuit.drop_v(end[CURRENT], end[LAGGED])) for end in (top, bottom))
+        return self.span >= _TURN and bool(bottom[VOLTS][0] - top[VOLTS][0] > _JUMP_V + loads_v)
+
     def advance(self, frame: Frame, circuit: Circuit, curve: Curve) -> bool:
         """Whether the leg ended before this frame. The circuit and curve are the first cell's."""
         self._before = before = self._now

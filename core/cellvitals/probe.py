@@ -52,6 +52,17 @@ class Probe:
         """Say whether an unknown time lies between the latest sample and the next."""
         self._parts.sampler.expect_gap(gap)
 
+    def expect_guesses(self, doubt: int) -> None:
+        """The next samples are guessed between two distant rows, which may miscount this much charge."""
+        self._parts.distrust(doubt)
+        self._parts.cell.circuit.pass_over_step()
+
+    def charge(self) -> "tuple[int, int]":
+        """The string's state of charge and its sigma, in steps; the first is negative while unknown."""
+        figures = self._parts.figures
+        figures.measure(0, self._parts.block.cells)
+        return figures.soc, figures.soc_sigma
+
     def finish_before(self, gap_ms: int) -> None:
         """As `Gauge.finish`, so that what a gap will close is solved before it."""
         self._gauge.solve()

@@ -14,12 +14,14 @@ from cellvitals import fixed, floating
 
 from . import driver, runtimes
 from .engine_names import FIXED, FLOAT, MICROPYTHON, MICROPYTHON32
+from .errors import InputError
 from .samples import Ints
 from .ticks import Ticks
 
 Record = tuple[Any, ...]  # a kind, the log's time, then integers
 
-_GUEST_CHUNK_TICKS = 4096
+_GUEST_CHUNK_VALUES = 20480
+_GUEST_MASK_BITS = 31
 _GUEST = """
 import gc, json
 from array import array
@@ -94,10 +96,16 @@ def _in_guest(
         shutil.copyfile(driver.__file__, folder / "lib/driver.py")
         with (folder / "ticks.bin").open("wb") as rows, (folder / "times.bin").open("w+b") as times:
             for ticks in chunks:
+                if (ticks.balancing >> _GUEST_MASK_BITS).any():
+                    raise InputError(
+                        f"the log balances a cell beyond the first {_GUEST_MASK_BITS}, which the MicroPython"
+                        " engines cannot be told of; use --engine fixed"
+                    )
                 rows.write(_rows(ticks).astype("<i4").tobytes())
                 times.write(ticks.time_s.astype("<f8").tobytes())
             rows.flush()
-            chunk_bytes = 4 * _GUEST_CHUNK_TICKS * (driver.LEADING_COLUMNS + job.cells)
+            width = driver.LEADING_COLUMNS + job.cells
+            chunk_bytes = 4 * width * (_GUEST_CHUNK_VALUES // width)
             fields = {**vars(job), "blob": list(job.blob), "record": list(job.record), "progress": None}
             (folder / "job.json").write_text(json.dumps({**fields, "chunk_bytes": chunk_bytes}))
             for line in run(_GUEST, folder):

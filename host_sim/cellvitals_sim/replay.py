@@ -1,7 +1,9 @@
 """Replays a log through any engine."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from cellvitals.sensing.totals import TALLIES_A_CYCLE
 
 from . import catalogue
 from .catalogue import NUMBER
+from .driver import HEALTH
 from .engine_names import ENGINES
 from .engines import CORE_ENGINES, Job, Record
 from .errors import InputError
@@ -17,7 +20,10 @@ from .profile import Profile
 from .readings import CONDITION_FEATURES, COUNTED, FUSED, SWING, SWING_FEATURES, Reading
 from .samples import Samples
 from .saved_state import SavedState
+from .sparseness import Sparseness, with_guesses
 from .ticks import join
+
+_MOST_LOOKS = 4000  # about 60 cycles, or four weeks at rest
 
 
 @dataclass
@@ -30,6 +36,18 @@ class CellHealth:
     soh_r: float | None = None
     soc: float | None = None
     waiting_for: int | None = None
+    soc_sigma: float | None = None
+    usable_ah: float | None = None
+    remaining_ah: float | None = None
+    time_to_empty_s: float | None = None
+
+
+def _health(outputs: list[int | None]) -> CellHealth:
+    scaled: list[Any] = [
+        value if value is None or scale == 1 else value / scale
+        for value, (_, scale) in zip(outputs, HEALTH, strict=True)
+    ]
+    return CellHealth(*scaled)
 
 
 @dataclass
@@ -41,6 +59,12 @@ class Outcome:
     throughput_ah: float = 0.0
     bad_samples: int = 0
     counters_only: bool = False  # the saved state was another profile's, so only part of it was kept
+    string: CellHealth = field(default_factory=CellHealth)  # as a Pack reports itself
+    # Each cell's learnt curve, as (state of charge, volts); and the latest (time_s, state of charge, sigma).
+    curves: list[list[tuple[float, float]]] = field(default_factory=list, repr=False)
+    soc_history: deque[tuple[float, float, float]] = field(
+        default_factory=lambda: deque(maxlen=_MOST_LOOKS), repr=False
+    )
 
     @property
     def weakest(self) -> int | None:
@@ -60,6 +84,7 @@ class Replay:
     on_tick: Callable[[float, float, float, int], None] | None = None  # paces the replay in real time
     progress: Callable[[float], None] = lambda time_s: None
     outcome: Outcome = field(default_factory=Outcome)
+    sparseness: Sparseness | None = None  # of a log whose rows lie far apart
 
     def __iter__(self) -> Iterator[Reading]:
         if self.engine not in ENGINES:
@@ -77,7 +102,10 @@ class Replay:
         sources = [(module.SOURCE, CONDITION_FEATURES + module.FEATURES) for module in modules]
         sources += [(COUNTED, ()), (SWING, CONDITION_FEATURES + SWING_FEATURES)]
         ampere_hours = self.profile.rated_ah / NUMBER
-        for kind, time_s, *values in CORE_ENGINES[self.engine](job, state.resampler.resample(self.chunks)):
+        ticks = state.resampler.resample(self.chunks)
+        if self.sparseness:
+            ticks = with_guesses(ticks, self.sparseness, self.profile.rated_ah)
+        for kind, time_s, *values in CORE_ENGINES[self.engine](job, ticks):
             if kind == "fused":
                 yield Reading(time_s, FUSED, values[0], 0, values[1] * ampere_hours, values[2] * ampere_hours)
             elif kind == "reading":
@@ -101,10 +129,14 @@ class Replay:
         elif kind == "restored":
             outcome.counters_only = not values[0]
         elif kind == "health":
-            scaled = [
-                None if v is None else v / s for v, s in zip(values, (1e6, 1e6, 1e6, 1e3, 1e3), strict=False)
-            ]
-            outcome.cells.append(CellHealth(*scaled, values[-1]))  # type: ignore[call-arg]
+            outcome.cells.append(_health(values))
+        elif kind == "string":
+            outcome.string = _health(values)
+        elif kind == "charge" and values[0] >= 0:
+            outcome.soc_history.append((time_s, values[0] / NUMBER, values[1] / NUMBER))
+        elif kind == "curve":
+            knots = zip(values[::2], values[1::2], strict=True)
+            outcome.curves.append([(permille / 1e3, voltage_uv / 1e6) for permille, voltage_uv in knots])
         elif kind == "totals":
             tallies, moved, whole_ah, uah, outcome.bad_samples = values
             outcome.cycles = tallies / TALLIES_A_CYCLE + moved / NUMBER / 2
@@ -135,6 +167,8 @@ class Replay:
             if health.resistance_ohm and profile.cell.new_resistance_ohm:
                 health.soh_r = max(0, 2 - health.resistance_ohm / profile.cell.new_resistance_ohm)
             outcome.cells.append(health)
+        if self.cells == 1:
+            outcome.string = outcome.cells[0]
         rows, spans = scene.trace.rows, scene.trace.spans
         outcome.cycles = float(np.abs(spans.current * rows.direction[spans.last]) @ spans.span_s) / 7200
         outcome.throughput_ah = 2 * outcome.cycles * profile.rated_ah

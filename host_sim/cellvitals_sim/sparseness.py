@@ -1,12 +1,17 @@
 """How far apart a log's rows are, and how much charge could hide between them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from .catalogue import NUMBER
+from .driver import GUESSES
 from .samples import Samples
+from .ticks import GAP_MS, Ticks
 
+SPARSE_S = 45.0
+_USUAL_COUNT = 0.5  # of the rating
 _GAP_INTERVALS = 4  # a longer wait is a gap, across which nothing is counted
 _LOADED_SHARE = 0.03
 
@@ -41,3 +46,26 @@ def sparseness_of(chunks: Iterable[Samples]) -> Sparseness:
     if not counted_ah:
         return Sparseness(0.0, 0.0)
     return Sparseness(weighted_interval_s / counted_ah, variance / counted_ah)
+
+
+def with_guesses(chunks: Iterable[Ticks], sparseness: Sparseness, rated_ah: float) -> Iterator[Ticks]:
+    """Before the ticks that fill a long wait between two rows, put a row that tells the driver their doubt.
+
+    The waits' errors add as squares, and a gauge adds doubts plainly. So each is given its share of the
+    sigma of a usual count.
+    """
+    usual_sigma = sparseness.count_sigma_ah(_USUAL_COUNT * rated_ah) / rated_ah
+    row_s, row_ua = np.inf, 0
+    for ticks in chunks:
+        wait_s = np.diff(ticks.time_s, prepend=row_s)
+        first = np.flatnonzero((wait_s > SPARSE_S) & (ticks.dt_ms <= GAP_MS))
+        last = np.searchsorted(ticks.time_s, ticks.time_s[first], side="right") - 1
+        change_ua = ticks.current_ua[last] - np.r_[row_ua, ticks.current_ua][first]
+        held = ticks.current_ua[first] == ticks.current_ua[last]  # a ramp errs half as far as a held step
+        sigma = np.abs(change_ua) / 1e6 / rated_ah * wait_s[first] / 3600 / np.sqrt(np.where(held, 3, 12))
+        doubt = np.minimum(sigma**2 / np.maximum(sigma, max(usual_sigma, 1e-9)), 1)
+        row_s, row_ua = ticks.time_s[-1], ticks.current_ua[-1]
+        marked = Ticks._make(np.insert(column, first, column[first], axis=0) for column in ticks)
+        at = first + np.arange(len(first))
+        marked.dt_ms[at], marked.current_ua[at] = GUESSES, np.rint(doubt * NUMBER)
+        yield marked

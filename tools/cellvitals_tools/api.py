@@ -184,7 +184,8 @@ def replay(
     if options.series and options.series > 1 and opened.cells == opened.series_cells == 1:
         opened = opened.mean_cell(options.series)  # arrays are taken as they come
     battery = Battery.of(opened, known)
-    run = Replay(battery.findings.watch(battery.log.chunks()), opened.cells, battery.profile, engine)
+    chunks = battery.findings.watch(battery.log.chunks())
+    run = Replay(chunks, opened.cells, battery.profile, engine, sparseness=battery.log.if_sparse)
     return ReplayResult(list(run), run.outcome, battery.log, battery.profile, engine, battery)
 
 

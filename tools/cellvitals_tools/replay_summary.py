@@ -18,6 +18,7 @@ from .sentences import (
     RANKINGS,
     assumed_text,
     balancing_text,
+    charge_text,
     measured_text,
     pack_sentences,
     quantity_text,
@@ -37,6 +38,7 @@ from .summary import (
 
 _MOST_CELLS_LISTED = 16
 _WORST_CELLS_LISTED = 6
+_CHARGE_FACTS = ("soc", "soc_sigma", "usable_ah", "remaining_ah", "time_to_empty_s")
 
 
 def _labelled(label: str, *texts: str) -> Iterator[str]:
@@ -56,6 +58,17 @@ class ReplaySummary:
     @property
     def gauge(self) -> CellHealth:
         return self.outcome.cells[self.outcome.weakest or 0]
+
+    @property
+    def string(self) -> CellHealth:
+        """The charge at the log's end. Like the gauge's capacity, it is withheld while in doubt."""
+        if self.doubt:
+            return CellHealth()
+        string, answer = self.outcome.string, self.answer
+        # Ampere-hours that rest on another capacity than the one shown would only confuse.
+        shown_ah, gauged_ah = answer.capacity_ah, string.capacity_ah
+        agrees = shown_ah and gauged_ah and abs(gauged_ah - shown_ah) <= 2 * (answer.sigma_ah or 0)
+        return string if agrees else CellHealth(soc=string.soc, soc_sigma=string.soc_sigma)
 
     @property
     def doubt(self) -> str | None:
@@ -92,7 +105,10 @@ class ReplaySummary:
         if battery.datasheet:
             yield from _labelled("Assumed", assumed_text(battery.datasheet), self.doubt or "")
         soh_r = "" if gauge.soh_r is None else f", SOH_R {100 * gauge.soh_r:.0f} %"
-        yield f"Resistance  {resistance_text(gauge.resistance_ohm)}{soh_r}"
+        yield from _labelled("Charge", charge_text(self.string, battery.profile.rated_ah))
+        sparse = None if gauge.resistance_ohm else battery.log.if_sparse
+        why = f": rows {sparse.interval_s:.0f} s apart do not show a step" if sparse else ""
+        yield f"Resistance  {resistance_text(gauge.resistance_ohm)}{soh_r}{why}"
         usage = battery.findings.usage
         yield from _labelled(
             "Use",
@@ -200,6 +216,7 @@ class ReplaySummary:
             "series": log.cells * log.series_cells,
             "assumed": sheet.assumed if sheet else [],
             "doubt": self.doubt,
+            **{name: getattr(self.string, name) for name in _CHARGE_FACTS},
             "resistance_ohm": self.gauge.resistance_ohm,
             "cycles": outcome.cycles,
             "throughput_ah": outcome.throughput_ah,

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from statistics import median
 
+from cellvitals_sim.replay import CellHealth
+
 from .analysis.capacity_tests import CapacityTest
 from .analysis.datasheet import Datasheet
 from .analysis.pack import (
@@ -70,6 +72,25 @@ def assumed_text(sheet: Datasheet) -> str:
     names = [name for name in phrases if name in sheet.assumed]
     flags = ", ".join(f"--{name.replace('_', '-')}" for name in names)
     return f"{'; '.join(str(phrases[name]) for name in names)} (set by {flags})" if names else ""
+
+
+def soc_text(health: CellHealth) -> str:
+    sigma = "" if health.soc_sigma is None else f" ± {max(1, 100 * health.soc_sigma):.0f}"
+    return "" if health.soc is None else f"{100 * health.soc:.0f} %{sigma}"
+
+
+def remaining_text(health: CellHealth, rated_ah: float) -> str:
+    if health.remaining_ah is None or health.usable_ah is None:
+        return ""
+    remaining, usable = (ampere_hours(each, rated_ah) for each in (health.remaining_ah, health.usable_ah))
+    lasts = f", or {duration_text(health.time_to_empty_s)} at that load" if health.time_to_empty_s else ""
+    return f"{remaining} of {usable} usable Ah left{lasts}"
+
+
+def charge_text(health: CellHealth, rated_ah: float) -> str:
+    """Empty while the state of charge is unknown."""
+    soc = soc_text(health)
+    return soc and ": ".join(filter(None, [f"{soc} at the log's end", remaining_text(health, rated_ah)]))
 
 
 def usage_text(usage: Usage) -> str:

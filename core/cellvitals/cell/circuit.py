@@ -14,6 +14,7 @@ _STEP_SHIFT = 12  # a step is weighed in 256ths of C
 _ONE_C = ONE >> _STEP_SHIFT
 _FULL_WEIGHT = _ONE_C * _ONE_C // 10  # a smaller step displaces less of what is known
 _STALE_MS = 1200000  # the temperature may have changed after this long
+_STEP_READ_MS = 32000  # by then every part has read a step
 _LEAST_FORGOTTEN = 16  # in 256ths
 _MOST_FORGOTTEN = 128
 _LEAST_UV_PER_C = 5000
@@ -47,7 +48,8 @@ class Circuit:
         block = self._block
         current = block.current
         step = current - self.before_current
-        if not -_SMALLEST_STEP < step < _SMALLEST_STEP and abs(step) > abs(current) >> 3:
+        stepped = not -_SMALLEST_STEP < step < _SMALLEST_STEP and abs(step) > abs(current) >> 3
+        if stepped and self.since_step_ms >= 0:
             self._take_step(step)
         elif self.since_step_ms < _STALE_MS:
             self.since_step_ms += block.span_ms
@@ -56,6 +58,10 @@ class Circuit:
         mean_uv = block.mean_uv
         for cell in range(block.cells):
             before_uv[cell] = mean_uv[cell]
+
+    def pass_over_step(self) -> None:
+        """The voltage after the coming step was read long after it. `since_step_ms` is negative meanwhile."""
+        self.since_step_ms = -_STEP_READ_MS
 
     def on_wake(self, sample: Sample) -> None:
         self.before_current = sample.current

@@ -88,6 +88,8 @@ class CellModel(Observer):
         block = self._block
         self.counter.on_block()
         if block.run_blocks == STEP_BLOCK:
+            if self.circuit.since_step_ms < 0:
+                self.resistance.forget_before()
             self.resistance.measure()
         if block.phase == CONSTANT_CURRENT:
             self._states[0].held = self.marks.held(0)

@@ -26,7 +26,6 @@ from .timeline.joining import Placed, place, settle_date_order
 from .timeline.part import Part
 
 _AUTOMATIC = ReadOptions()
-_SPARSE_S = 45.0
 _TOPICS = ("layout", "numbers", "dates", "time", "current", "sign", "voltage", "temperature", "files")
 
 
@@ -79,7 +78,7 @@ def _assemble(name: str, tables: Iterable[Table], options: ReadOptions, several:
     log.series_cells = parts[0].voltages.series_cells
     if log.series_cells > 1:
         notes.append(divided_note(log.series_cells))
-    if log.summary.duration_s > _SPARSE_S * log.summary.rows and log.sparseness.interval_s > _SPARSE_S:
+    if log.if_sparse:
         notes.append(
             f"time: rows are {log.sparseness.interval_s:.0f} s apart; "
             "a change of load between them is not seen, so counted charge is less sure"

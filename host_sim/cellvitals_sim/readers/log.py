@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..samples import Samples, concatenate, select
-from ..sparseness import Sparseness, sparseness_of
+from ..sparseness import SPARSE_S, Sparseness, sparseness_of
 from .limits import MAX_DURATION_S, MAX_DURATION_YEARS
 from .table import BLOCK_ROWS, SetAside
 
@@ -53,6 +53,12 @@ class Log:
     def sparseness(self) -> Sparseness:
         """Takes a pass through the rows."""
         return sparseness_of(self._source())
+
+    @property
+    def if_sparse(self) -> Sparseness | None:
+        """Its sparseness, if rows are so far apart that a change of load is not seen."""
+        few = self.summary.duration_s > SPARSE_S * self.summary.rows
+        return self.sparseness if few and self.sparseness.interval_s > SPARSE_S else None
 
     def mean_cell(self, series: int) -> "Log":
         """A log of a pack's voltage alone, as if `--series` had been given."""

@@ -73,8 +73,9 @@ def run(args: argparse.Namespace) -> int:
         table = EstimatesCsv(stack.enter_context(atomic_write(args.csv)), log.cells) if args.csv else None
         progress = stack.enter_context(progress_through(log, "replaying", shown=not args.realtime))
         on_tick = _show_tick if args.realtime else None
+        chunks = battery.findings.watch(log.chunks())
         replay = Replay(
-            battery.findings.watch(log.chunks()), log.cells, profile, args.engine, state, on_tick, progress
+            chunks, log.cells, profile, args.engine, state, on_tick, progress, sparseness=log.if_sparse
         )
         for reading in replay:
             tally.add(reading)

@@ -4,7 +4,15 @@ from pathlib import Path
 
 from ..analysis.usage import is_date
 from ..answer import GAUGE, MEASURED
-from ..sentences import assumed_text, figure_text, moment_text, pack_sentences, paragraph
+from ..sentences import (
+    assumed_text,
+    figure_text,
+    moment_text,
+    pack_sentences,
+    paragraph,
+    remaining_text,
+    soc_text,
+)
 from ..summary import (
     ampere_hours,
     count_of,
@@ -16,6 +24,7 @@ from ..summary import (
 )
 from .agreement import agreement_section
 from .capacity import capacity_section, methods_section
+from .charge import charge_section, curve_section
 from .cv_fit import cv_section
 from .declined import declined_section
 from .incremental import incremental_section
@@ -63,7 +72,8 @@ def _sections(study: Study) -> list[Section]:
     cells, measured = pack_section(study, pack) if pack else None, measured_section(study)
     gauged = capacity if summary.answer.source == GAUGE or summary.shows_gauge else None
     leading = [measured, cells, gauged] if summary.answer.source == MEASURED else [gauged, cells, measured]
-    sections = [section for section in [*leading, *details] if section]
+    everyday = [] if summary.doubt else [charge_section(study), curve_section(study)]
+    sections = [section for section in [*leading, *everyday, *details] if section]
     brief = summary.battery.datasheet or usage.is_driving
     return [section for section in sections if section.charts or section.table or not brief]
 
@@ -142,6 +152,10 @@ def _tiles(study: Study) -> list[Tile]:
         tiles[0] = Tile("Trips", f"{usage.trips.count:,}", f"and {count_of(usage.charges.count, 'charge')}")
     elif test and study.summary.answer.source != GAUGE:
         tiles[0] = Tile("Energy", f"{figure_text(test.energy_wh)} Wh", f"measured at {test.c_rate:.2g}C")
+    if soc := soc_text(study.summary.string):
+        tiles.insert(
+            0, Tile("Charge at the end", soc, remaining_text(study.summary.string, study.profile.rated_ah))
+        )
     if study.references and (accuracy := study.accuracy()):
         error = f"{accuracy.mean_error_points:.1f} points"
         tiles.insert(0, Tile("Mean error", error, f"against the {study.references.label}"))

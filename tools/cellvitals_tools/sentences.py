@@ -83,7 +83,9 @@ def remaining_text(health: CellHealth, rated_ah: float) -> str:
     if health.remaining_ah is None or health.usable_ah is None:
         return ""
     remaining, usable = (ampere_hours(each, rated_ah) for each in (health.remaining_ah, health.usable_ah))
-    lasts = f", or {duration_text(health.time_to_empty_s)} at that load" if health.time_to_empty_s else ""
+    lasts = (
+        f", or {duration_text(health.time_to_empty_s)} at the recent load" if health.time_to_empty_s else ""
+    )
     return f"{remaining} of {usable} usable Ah left{lasts}"
 
 

@@ -24,6 +24,7 @@ _KINDS = {
 }
 _HEAD = struct.Struct("<3sBI")
 _VERSION_1_HEAD = struct.Struct("<3sBH")
+_SHORT_BITS, _LONG_BITS = 12, 20
 # How far a value may move to fit a short word. Each costs at most a hundredth of a point.
 _FINE = 2e-5  # what is added to a capacity
 _COARSE = 1e-3  # what goes into a unit, and the errors' own figures relative to their size
@@ -36,13 +37,24 @@ class _MethodWords(NamedTuple):
     models: bytes
 
 
+def _rounded(value: float, bits: int) -> tuple[int, int]:
+    """A mantissa of so many bits, and its shift."""
+    shift = next((s for s in range(0, 16, 2) if abs(round(value / (1 << s))) < 1 << bits - 1), 16)
+    return round(value / (1 << shift)), shift
+
+
+def as_stored(value: float) -> int:
+    """What a gauge reads back from a blob for this value."""
+    mantissa, shift = _rounded(value, _LONG_BITS)
+    return mantissa << shift
+
+
 def _word(value: float, tolerance: float = 0.5) -> bytes:
     """Two bytes if those hold the value within the tolerance, else three."""
-    for bits in (12, 20):
-        shift = next((s for s in range(0, 16, 2) if abs(round(value / (1 << s))) < 1 << bits - 1), 16)
-        mantissa = round(value / (1 << shift))
-        if bits == 12 and shift < 16 and abs((mantissa << shift) - value) <= tolerance:
-            return (mantissa << 4 | shift).to_bytes(2, "little", signed=True)
+    mantissa, shift = _rounded(value, _SHORT_BITS)
+    if shift < 16 and abs((mantissa << shift) - value) <= tolerance:
+        return (mantissa << 4 | shift).to_bytes(2, "little", signed=True)
+    mantissa, shift = _rounded(value, _LONG_BITS)
     return (mantissa >> 8 << 4 | shift | 1).to_bytes(2, "little", signed=True) + bytes([mantissa & 255])
 
 

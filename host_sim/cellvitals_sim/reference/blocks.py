@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 
 from cellvitals.codes import CONSTANT_CURRENT, CONSTANT_VOLTAGE, DISCHARGE, REST
 
+from ..profile.blob import as_stored
 from ..samples import Floats, Ints
 from ..ticks import GAP_MS, Ticks
 
@@ -94,9 +95,11 @@ def _direction(current_ua: Ints, rated_ua: float) -> Ints:
 
 def as_gauged(rows: Rows, rated_ah: float, offset: Floats) -> Rows:
     """With the currents in a gauge's own counts, and directions taken from this zero at each row."""
-    rated_ua = round(rated_ah * 1e6)
+    rated_ua = as_stored(rated_ah * 1e6)
     count_ua = max(1, rated_ua // _COUNTS_PER_C)
-    current_ua, offset_ua = (np.rint(each * rated_ua).astype(np.int64) for each in (rows.current, offset))
+    current_ua, offset_ua = (
+        np.rint(each * rated_ah * 1e6).astype(np.int64) for each in (rows.current, offset)
+    )
     counted_ua = (current_ua + count_ua // 2) // count_ua * count_ua
     return replace(
         rows, current=counted_ua / rated_ua, direction=_direction(current_ua - offset_ua, rated_ua)

@@ -57,7 +57,7 @@ class Steps:
         stepped = (np.abs(change) >= 0.04) & (np.abs(change) > np.abs(spans.current) / 8)
         self._spans = at = np.flatnonzero(stepped)
         measured = (spans.voltage_v[at] - before_v[at]) / change[at, None]
-        weights = np.minimum(change[at] ** 2, 1)
+        weights = np.minimum((np.rint(change[at] * _SHARES) / _SHARES) ** 2, 1)
         self._votes = _votes(measured[:, 0], weights)
 
         self._quick = np.zeros((len(at) + 1, trace.cells))

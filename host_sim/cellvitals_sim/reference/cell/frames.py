@@ -18,6 +18,9 @@ _BRIDGE_S = 330.0
 _AWAKE_S = 1800.0
 _ASLEEP = 1 / 2000
 _SLACK_S = 1e-4
+# The steps in which a gauge sums voltages, and currents or charges.
+_STEP_V = 32e-6
+_STEP = 2.0**-14
 
 
 @dataclass
@@ -50,6 +53,10 @@ class Sensor:
     doubt: float = 0.0
 
 
+def _mean(values: Floats, weights: Floats, step: float) -> Floats:
+    return (weights @ (values // step) + 1e-6) // 1 * step
+
+
 class Framer:
     """Iterate over it once. It notes the sensor's doubt at each span that it has reached."""
 
@@ -60,11 +67,12 @@ class Framer:
         self._weights = np.floor(spans.span_s * 4 + _SLACK_S) + 1
         turns = np.diff(rows.direction, append=rows.direction[-1:])[spans.last] != 0
         self._lasting_ends = np.r_[np.flatnonzero(turns & (spans.run_blocks >= 8)), len(turns)]
-        self._stuck = np.zeros(len(turns) + 1, bool)  # whether the span before was
-        self._stuck[trace.block[trace.kind == STUCK] + 1] = True
+        self._stuck = np.zeros(len(turns), bool)
+        self._stuck[trace.block[trace.kind == STUCK]] = True
         self.zero_doubt = np.zeros(len(turns))
         self.charge_since = self.open_s = 0.0  # since the latest frame's mean, and since its end
         self._lag = self._awake_s = self._longest_s = 0.0
+        self._judged = 0  # a block is found to be stuck only after any frame that it ends
         self._previous_v = self._previous_current = 0.0
 
     def __iter__(self) -> Iterator[Frame | Pause]:
@@ -84,12 +92,12 @@ class Framer:
         while first < end and not left_open:
             last, due = self._find_end(first, end)
             self.zero_doubt[first : last + 1] = self._sensor.doubt
-            at_block = due and spans.is_block[last]
+            at_block = due and bool(spans.is_block[last])
             stops = last == end - 1 and not at_block
             left_open = stops and not rows.direction[wake - 1]
             if not left_open:
                 row = int(spans.last[last]) + (not at_block and not stops)
-                yield self._close(first, last + 1, row, stops and for_long)
+                yield self._close(first, last + 1, row, at_block, stops and for_long)
                 first = last + 1
         if for_long:
             yield Pause(wake - 1, end - 1)
@@ -98,7 +106,7 @@ class Framer:
             self.open_s = float(spans.span_s[whole].sum())
             self.charge_since += float((self._read[whole] - self._sensor.offset) @ spans.span_s[whole]) / 3600
         elif left_open:
-            yield self._close(first, end, wake, for_long)
+            yield self._close(first, end, wake, False, for_long)
 
     def _find_end(self, first: int, end: int) -> tuple[int, bool]:
         """The frame's last span, and whether it fell due there rather than ended with its run."""
@@ -120,20 +128,20 @@ class Framer:
         at = int(due.argmax())
         return (first + at, True) if due[at] else (int(end) - 1, False)
 
-    def _close(self, first: int, end: int, row: int, last: bool) -> Frame:
+    def _close(self, first: int, end: int, row: int, at_block: bool, last: bool) -> Frame:
         spans = self._trace.spans
         weights = self._weights[first:end] / self._weights[first:end].sum()
         currents = self._read[first:end] - self._sensor.offset
         flowed = currents * spans.span_s[first:end] / 3600
         charge = flowed.cumsum()
-        middle, current = float(weights @ (charge - flowed / 2)), float(weights @ currents)
+        middle, current = (float(_mean(each, weights, _STEP)) for each in (charge - flowed / 2, currents))
         moved, self.charge_since = self.charge_since + middle, float(charge[-1]) - middle
         elapsed_s = float(spans.span_s[first:end].sum())
-        doubt = self._stuck[first:end].any() + self._sensor.doubt * elapsed_s / 3600
+        doubt = self._was_stuck(end - at_block) + self._sensor.doubt * elapsed_s / 3600
         lag_before = self._lag
         self._follow(current, elapsed_s)
         lagged = _PROMPT * current + (1 - _PROMPT) * (lag_before + self._lag) / 2
-        voltage_v = weights @ spans.voltage_v[first:end]
+        voltage_v = _mean(spans.voltage_v[first:end], weights, _STEP_V)
         self._note_previous(voltage_v, current)
         self._longest_s = min(2 * self._longest_s, _LONGEST_S)
         self._awake_s = min(self._awake_s + elapsed_s, _AWAKE_S)
@@ -158,13 +166,17 @@ class Framer:
         self._longest_s = BLOCK_S
         self._note_previous(rows.voltage_v[row], current)
         lagged = _PROMPT * current + (1 - _PROMPT) * self._lag
-        doubt = min((unknown + _ASLEEP) * gap_s / 3600, 1)
+        doubt = min((unknown + _ASLEEP) * gap_s / 3600 + self._was_stuck(span + 1), 1)
         return Frame(row, span, rows.voltage_v[row], current, lagged, moved, doubt, gap_s=gap_s)
 
     def _note_previous(self, voltage_v: Floats, current: float) -> None:
         """Of the cell that this current brings to a limit first."""
         self._previous_v = float(voltage_v.max() if current > 0 else voltage_v.min())
         self._previous_current = current
+
+    def _was_stuck(self, end: int) -> bool:
+        first, self._judged = self._judged, end
+        return bool(self._stuck[first:end].any())
 
     def _follow(self, current: float, elapsed_s: float) -> None:
         self._lag += (current - self._lag) * min(1, elapsed_s / (_LAG_S + elapsed_s / 2))

@@ -157,3 +157,9 @@ def test_a_frozen_reading_under_load_is_reported_and_adds_little_throughput(data
     gauge = feed(Gauge(datasheet.to_bytes()), rows_of(samples_of(np.arange(0, 36000, 4), -2.0, 3.7)))
     assert gauge.waiting_for == codes.GOOD_SAMPLES
     assert (gauge.throughput_ah, gauge.capacity_mah) == (0, None)
+
+
+def test_a_reading_of_exactly_zero_after_a_sleep_on_the_charger_is_no_stuck_sensor(datasheet):
+    time_s = np.r_[0:200, 4000:4200]
+    samples = samples_of(time_s, np.where(time_s < 200, 1.0, 0.0), 3.9 + time_s * 1e-6)
+    assert feed(Gauge(datasheet.to_bytes()), rows_of(samples)).bad_samples == 0

@@ -32,7 +32,7 @@ class Phases:
 
     def forget_over_gap(self) -> None:
         self.forget()
-        self._steady_current = 0
+        self._steady_current = self._furthest_uv = 0
 
     def classify(self) -> None:
         """Give the block that has just ended its phase, and say whether the sensor is stuck."""

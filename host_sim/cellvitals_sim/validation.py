@@ -1,15 +1,18 @@
 """Compares one engine's readings with the reference's."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from .readings import FUSED, Reading
+from .replay import Outcome
 
 TOLERANCE_POINTS = 0.25
 CLOSE_SHARE = 0.99
 AGREEING_SHARE = 0.98
+FINAL_SOC = "final charge"
 _SAME_EVENT_S = 120.0
 
 Pair = tuple[Reading | None, Reading | None]
@@ -66,8 +69,17 @@ def pair_up(ours: list[Reading], theirs: list[Reading]) -> list[Pair]:
     return pairs
 
 
-def compare(ours: list[Reading], reference: list[Reading], rated_ah: float) -> dict[str, Agreement]:
-    """The agreement for each source, then for "all" of them."""
+def paired_socs(ours: Outcome, reference: Outcome) -> list[tuple[float | None, float | None]]:
+    return [(one.soc, other.soc) for one, other in zip(ours.cells, reference.cells, strict=True)]
+
+
+def compare(
+    ours: list[Reading],
+    reference: list[Reading],
+    rated_ah: float,
+    final_socs: Iterable[tuple[float | None, float | None]] = (),
+) -> dict[str, Agreement]:
+    """The agreement for each source, then for "all". A final state of charge is one more estimate."""
     found: dict[str, Agreement] = defaultdict(Agreement)
     overall = Agreement()
     for one, other in pair_up(ours, reference):
@@ -82,4 +94,9 @@ def compare(ours: list[Reading], reference: list[Reading], rated_ah: float) -> d
                 agreement.unpaired += 1
             if first is not None and second is not None:
                 agreement.differences_points.append(100 * (first - second) / rated_ah)
+    for first, second in final_socs:
+        if first is not None or second is not None:
+            difference = 1.0 if first is None or second is None else first - second
+            for agreement in (found[FINAL_SOC], overall):
+                agreement.differences_points.append(100 * difference)
     return {**dict(sorted(found.items())), "all": overall}

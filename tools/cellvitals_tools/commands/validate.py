@@ -21,21 +21,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from cellvitals_sim.replay import Replay
-    from cellvitals_sim.validation import AGREEING_SHARE, CLOSE_SHARE, TOLERANCE_POINTS, compare
+    from cellvitals_sim.validation import AGREEING_SHARE, CLOSE_SHARE, TOLERANCE_POINTS, compare, paired_socs
 
     from ..options import open_for_profile, progress_through
 
     log, profile = open_for_profile(args)
-    readings = {}
-    for engine in ["reference", *(args.engine or ["fixed", "float"])]:
+    runs = {}
+    for engine in [REFERENCE, *(args.engine or ["fixed", "float"])]:
         with progress_through(log, engine) as progress:
-            readings[engine] = list(Replay(log.chunks(), log.cells, profile, engine, progress=progress))
-    reference = readings.pop("reference")
-    results = {engine: compare(found, reference, profile.rated_ah) for engine, found in readings.items()}
+            replay = Replay(log.chunks(), log.cells, profile, engine, progress=progress)
+            runs[engine] = list(replay), replay.outcome
+    reference, ended = runs.pop(REFERENCE)
+    results = {
+        engine: compare(readings, reference, profile.rated_ah, paired_socs(outcome, ended))
+        for engine, (readings, outcome) in runs.items()
+    }
     overall = [result["all"] for result in results.values()]
     passed = all(agreement.passed for agreement in overall)
     if not any(agreement.events for agreement in overall):
-        print("Nothing to compare: the log holds no charge, rest or count that a method takes up.")
+        print("Nothing to compare: the log holds no swing, charge, rest or count that a method takes up.")
         return 0
     print(
         f"{'Passed' if passed else 'FAILED'}: {CLOSE_SHARE:.0%} of estimates must lie within"

@@ -6,7 +6,7 @@ from cellvitals_sim.profile import load_profile
 from cellvitals_sim.replay import Replay
 from cellvitals_sim.samples import select
 from cellvitals_sim.simulated import Sensor, field_life, lab_life
-from cellvitals_sim.validation import compare
+from cellvitals_sim.validation import compare, paired_socs
 from gauging import METHODS, estimates, real_samples, replayed
 
 COARSE = Sensor(voltage_step_v=0.00125, voltage_noise_v=0.0005, current_noise_c=0.002, current_offset_c=0.003)
@@ -24,7 +24,8 @@ def assert_agrees(samples, profile, sources):
     assert {each.source for each in reference.readings if each.accepted} >= {*sources, "fused"}
     for engine in ("fixed", "float"):
         result = replayed(samples, profile, engine)
-        found = compare(result.readings, reference.readings, profile.rated_ah)
+        socs = paired_socs(result.outcome, reference.outcome)
+        found = compare(result.readings, reference.readings, profile.rated_ah, socs)
         summary = {name: (each.agreeing_share, each.worst_points) for name, each in found.items()}
         assert found["all"].passed, (engine, summary)
         ours, theirs = result.outcome, reference.outcome
@@ -42,7 +43,7 @@ def test_both_arithmetics_agree_with_the_reference_under_a_fitted_profile(fitted
 
 @pytest.mark.parametrize("life", LIVES)
 def test_both_arithmetics_agree_with_the_reference_under_a_datasheet_profile(datasheet, life):
-    assert_agrees(LIVES[life]().samples, datasheet, ["counted"])
+    assert_agrees(LIVES[life]().samples, datasheet, ["counted", "swing"])
 
 
 def test_both_arithmetics_agree_with_the_reference_on_a_real_cell(shared):

@@ -73,3 +73,11 @@ def test_each_source_is_judged_by_itself_as_well():
         "incremental": True,
         "all": False,
     }
+
+
+@pytest.mark.parametrize(
+    ("socs", "passed"),
+    [((0.5, 0.502), True), ((0.5, 0.503), False), ((None, 0.5), False), ((None, None), True)],
+)
+def test_a_final_state_of_charge_is_held_to_the_same_mark(socs, passed):
+    assert compare([answered(1)], [answered(1)], RATED_AH, [socs])["all"].passed is passed

@@ -158,7 +158,7 @@ class Replay:
             yield reading
         scene = found.scene
         stepped = {step.cell: step.smoothed for step in scene.steps}
-        for cell, quick in enumerate(found.model.steps.quick_after(len(scene.trace.spans.last)).tolist()):
+        for cell, quick in enumerate(found.model.steps.after(len(scene.trace.spans.last)).quick.tolist()):
             health = CellHealth(soc=found.model.final_soc(cell))
             if figure := found.readings and found.figure(cell):
                 health.capacity_ah = figure.capacity * profile.rated_ah

@@ -37,6 +37,14 @@ def test_a_swapped_cell_is_noticed_though_it_is_never_emptied(arithmetic):
     assert abs(product.error()) < min(8, 2 * product.sigma())
 
 
+def test_a_taper_on_the_knee_of_lfp_does_not_pass_for_a_reversed_shunt():
+    product = Product(**LFP)
+    named = set()
+    product.watch = lambda: named.add(product.gauge.waiting_for)
+    product.charge()
+    assert codes.SHUNT_THE_RIGHT_WAY not in named
+
+
 def test_a_reversed_shunt_is_named_gives_no_figures_and_leaves_no_trace_once_mended():
     product = Product()
     product.sense = lambda rate: -rate

@@ -76,10 +76,12 @@ class Circuit:
         block = self._block
         weight = min(abs(step) + (1 << _STEP_SHIFT - 1) >> _STEP_SHIFT, _ONE_C)
         weight *= weight
-        self._vote(self._measured(0, step), weight)
         first = 0
         while first < block.cells and not self._is_level(first):
             first += 1
+        measured = self._measured(0, step)
+        if measured > 0 or not first:  # on a knee, the voltage goes on rising as a charger tapers
+            self._vote(measured, weight)
         if block.reversed or first == block.cells:
             return
         forgotten = max(_LEAST_FORGOTTEN, _MOST_FORGOTTEN * self.since_step_ms // _STALE_MS)

@@ -101,7 +101,7 @@ class Pass:
             _, slot, _, _, event = heapq.heappop(self._agenda)
             if slot == len(self._methods):
                 self._take_count(event)
-            elif not self.model.steps.reversed_after(self._trace.span_at(event.row)):
+            elif not self.model.steps.after(self._trace.span_at(event.row)).reversed:
                 self._take_event(event, slot)
 
     def _take_event(self, event: Event, slot: int) -> None:

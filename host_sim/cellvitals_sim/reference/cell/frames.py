@@ -72,6 +72,7 @@ class Framer:
         self.zero_doubt = np.zeros(len(turns))
         self.charge_since = self.open_s = 0.0  # since the latest frame's mean, and since its end
         self._lag = self._awake_s = self._longest_s = 0.0
+        self.distrusted = False  # whether the next frame's charge is
         self._judged = 0  # a block is found to be stuck only after any frame that it ends
         self._previous_v = self._previous_current = 0.0
 
@@ -137,7 +138,7 @@ class Framer:
         middle, current = (float(_mean(each, weights, _STEP)) for each in (charge - flowed / 2, currents))
         moved, self.charge_since = self.charge_since + middle, float(charge[-1]) - middle
         elapsed_s = float(spans.span_s[first:end].sum())
-        doubt = self._was_stuck(end - at_block) + self._sensor.doubt * elapsed_s / 3600
+        doubt = self._is_miscounted(end - at_block) + self._sensor.doubt * elapsed_s / 3600
         lag_before = self._lag
         self._follow(current, elapsed_s)
         lagged = _PROMPT * current + (1 - _PROMPT) * (lag_before + self._lag) / 2
@@ -166,7 +167,7 @@ class Framer:
         self._longest_s = BLOCK_S
         self._note_previous(rows.voltage_v[row], current)
         lagged = _PROMPT * current + (1 - _PROMPT) * self._lag
-        doubt = min((unknown + _ASLEEP) * gap_s / 3600 + self._was_stuck(span + 1), 1)
+        doubt = min((unknown + _ASLEEP) * gap_s / 3600 + self._is_miscounted(span + 1), 1)
         return Frame(row, span, rows.voltage_v[row], current, lagged, moved, doubt, gap_s=gap_s)
 
     def _note_previous(self, voltage_v: Floats, current: float) -> None:
@@ -174,9 +175,9 @@ class Framer:
         self._previous_v = float(voltage_v.max() if current > 0 else voltage_v.min())
         self._previous_current = current
 
-    def _was_stuck(self, end: int) -> bool:
+    def _is_miscounted(self, end: int) -> bool:
         first, self._judged = self._judged, end
-        return bool(self._stuck[first:end].any())
+        return self.distrusted or bool(self._stuck[first:end].any())
 
     def _follow(self, current: float, elapsed_s: float) -> None:
         self._lag += (current - self._lag) * min(1, elapsed_s / (_LAG_S + elapsed_s / 2))

@@ -7,11 +7,12 @@ from ...profile import Profile
 from ..climate import Climate
 from ..trace import Trace
 from .charge import Charge
-from .circuit import Circuit, Steps
+from .circuit import Circuit
 from .curves import Kind
 from .frames import Frame, Framer, Pause
 from .learnt import Learnt
 from .leg import Leg, take_legs
+from .steps import Steps
 from .swing import SwingFit
 from .tape import Tape
 from .zero import Zero
@@ -60,7 +61,7 @@ class CellModel:
         return max(self._learnt[cell].soc_at(voltage_v - drop_v), owed)
 
     def final_soc(self, cell: int) -> float | None:
-        if not len(self._trace.wakes) or self.steps.reversed_after(len(self._trace.spans.last)):
+        if not len(self._trace.wakes) or self.steps.after(len(self._trace.spans.last)).reversed:
             return None
         return max(0, min(1, self.charges[cell].shown(self.framer.charge_since, self.framer.open_s)))
 
@@ -74,7 +75,7 @@ class CellModel:
             self._offer_leg(event, _GROWN_UNDER_WAY, ended=False)
 
     def _update_circuits(self, span: int) -> None:
-        for circuit, quick in zip(self._circuits, self.steps.quick_after(span).tolist(), strict=True):
+        for circuit, quick in zip(self._circuits, self.steps.after(span).quick.tolist(), strict=True):
             circuit.measured_quick = quick
 
     def _take_frame(self, frame: Frame) -> None:
@@ -85,8 +86,8 @@ class CellModel:
             self._fitted_span = 0.0
             tape.begin_leg()
         tape.record(frame, temperature_c)
-        if self.steps.votes_after(frame.span) >= 0 and tape.runs_backwards(self._circuits[0]):
-            self.steps.note_reversed(frame.span)
+        if self.steps.after(frame.span).votes >= 0 and tape.runs_backwards(self._circuits[0]):
+            self.steps.note_reversed()
         self._side = max(-1, min(1, self._side + 32 * frame.moved))
         self._resting_s = self._resting_s + frame.elapsed_s if abs(frame.current) <= 0.02 else 0.0
         for cell, charge in enumerate(self.charges):
@@ -94,6 +95,7 @@ class CellModel:
             if not math.isnan(charge.below_full):
                 tape.note_full(cell, charge.below_full)
         self.zero.follow(frame)
+        self.framer.distrusted = self.steps.after(frame.span).reversed
         days, self._day_s = divmod(self._day_s + frame.elapsed_s + frame.gap_s, _DAY_S)
         if days:
             self.calendar_cycles += (
@@ -103,7 +105,7 @@ class CellModel:
     def _offer_leg(self, event: Frame | Pause, growth: float, ended: bool) -> None:
         tape = self._tape
         grown = tape.span >= max(_SHORTEST_LEG, self._fitted_span + growth)
-        if grown and not self.ripe and self.steps.votes_after(event.span) <= 0:
+        if grown and not self.ripe and self.steps.after(event.span).votes <= 0:
             self.ripe = Ripe(event.row, take_legs(tape, self._kind, self._circuits, ended), self._interrupted)
             self._fitted_span = tape.span
             self._interrupted &= not self.ripe.legs[0].paired

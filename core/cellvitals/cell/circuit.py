@@ -20,7 +20,7 @@ _MOST_FORGOTTEN = 128
 _LEAST_UV_PER_C = 5000
 _MOST_UV_PER_C = 2000000
 _USUAL_UV_PER_C = 80000
-_USUAL_SLOW_UV_PER_C = 60000  # and a fifth of `quick`, much of which may be the contacts'
+_USUAL_SLOW_UV_PER_C = 60000  # and a fifth of `quick`, which may be mostly the contacts'; at most `quick`
 _KNEE_UV = 3350000  # beyond these, the voltage moves with the charge as much as with the current
 _PLATEAU_FROM_UV = 3100000
 _PLATEAU_TO_UV = 3500000
@@ -84,9 +84,10 @@ class Circuit:
             self._vote(measured, weight)
         if block.reversed or first == block.cells:
             return
-        forgotten = max(_LEAST_FORGOTTEN, _MOST_FORGOTTEN * self.since_step_ms // _STALE_MS)
-        if weight < _FULL_WEIGHT:
-            forgotten = forgotten * weight // _FULL_WEIGHT + 1
+        forgotten = _LEAST_FORGOTTEN * min(weight, _FULL_WEIGHT) // _FULL_WEIGHT + 1
+        forgotten = max(forgotten, _MOST_FORGOTTEN * self.since_step_ms // _STALE_MS)
+        if self.since_step_ms >= _STALE_MS:
+            self.weight = min(self.weight, _FULL_WEIGHT)
         self.weight += weight - (self.weight * forgotten >> 8)
         self.since_step_ms = 0
         share = (weight << 8) // self.weight
@@ -134,7 +135,7 @@ class Circuit:
         return self.quick[cell] or _USUAL_UV_PER_C
 
     def slow_of(self, cell: int) -> int:
-        return self.slow[cell] or _USUAL_SLOW_UV_PER_C + self.quick[cell] // 5
+        return self.slow[cell] or min(_USUAL_SLOW_UV_PER_C + self.quick[cell] // 5, self.quick_of(cell))
 
     def drop_uv(self, cell: int, current: int, lagged: int) -> int:
         """How far the voltage lies above where it would rest, apart from hysteresis."""
@@ -149,9 +150,13 @@ class Circuit:
     def doubt_uv(self, cell: int) -> int:
         """The sigma of `rested_uv`."""
         frame = self._frame
-        unsure = self.slow_of(cell) // (3 if self.slow[cell] else 2)
-        unsure += self.quick[cell] // 10 or 2 * _USUAL_UV_PER_C
-        return _SENSOR_UV + self._hysteresis_uv + mul(unsure, max(abs(frame.current), abs(frame.lagged)))
+        unsure = self.slow_of(cell) // 3
+        unsure += self.quick[cell] // 16 or 4 * _USUAL_UV_PER_C
+        return (
+            _SENSOR_UV
+            + self._hysteresis_uv * 3 // 2
+            + mul(unsure, max(abs(frame.current), abs(frame.lagged)))
+        )
 
     def reference_drop_uv(self, cell: int, rate: int) -> int:
         """Under the load at which capacity is rated, at home temperature."""

@@ -75,14 +75,16 @@ class Kind:
             self.odds = [0]
             shares = [1]
         else:
-            tables = (LCO_MV, NMC_MV, SILICON_MV, NCA_MV)
+            between = [(2 * little + rich) // 3 for little, rich in zip(NMC_MV, NCA_MV)]  # such as NMC 622
+            tables = (LCO_MV, NMC_MV, between, SILICON_MV, NCA_MV)
             self.curves = [_charged_to(_in_ticks(table), full_uv) for table in tables]
             nickel = _LESS_LIKELY if full_uv > _HIGH_VOLTAGE_UV else 0
-            self.odds = [0, 0, nickel, nickel]
+            self.odds = [0, 0, 0, nickel, nickel]
             if chemistry:
-                fits = (chemistry == LCO, chemistry == NMC, chemistry != LCO, chemistry == NCA)
+                nmc = chemistry == NMC
+                fits = (chemistry == LCO, nmc, nmc, chemistry != LCO, chemistry == NCA)
                 self.odds = [0 if fit else _UNLIKELY for fit in fits]
-            shares = [0 if odds else share for odds, share in zip(self.odds, (1, 2, 6, 8))]
+            shares = [0 if odds else share for odds, share in zip(self.odds, (1, 1, 1, 4, 10))]
         self.usual = blank_curve()
         for knot in range(KNOTS):
             total = sum([share * curve[knot] for share, curve in zip(shares, self.curves)])

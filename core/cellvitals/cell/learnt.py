@@ -24,6 +24,7 @@ class Learnt:
         self.capacity = integers(cells)  # when the curve was learnt; 0 until then
         self.sigma = integers(cells)
         self.unseen = integers(cells)  # of that capacity
+        self.from_charge = shorts(cells)  # whether the leg was one
         self.cycles = integers(cells)  # since
         self.resistance = array("i", [MISSING] * cells)  # its logarithm then, at 25 °C
         self.growth = integers(cells)  # of that logarithm since, without the cold days

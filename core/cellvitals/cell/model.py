@@ -186,7 +186,7 @@ class CellModel(Observer):
                 leg.measure_diffusion(cell)
                 yield True
                 leg.take_cell(cell)
-            self.fitted_span = leg.span
+            self.fitted_span = leg.span - (0 if leg.ended else _GROWN)  # its end is always fitted
             self.fit.interrupted = self.interrupted
             if leg.pairs > 1:
                 self.interrupted = 0

@@ -27,16 +27,17 @@ if TYPE_CHECKING:
 # Where cells in use lie. Few exceed their rating by much.
 _USUAL_CAPACITY = 92 * POINT
 _SIGMA_BELOW = 20 * POINT
-_SIGMA_ABOVE = 10 * POINT
+_SIGMA_ABOVE = 8 * POINT
 _LITTLE_KEPT = WHOLE // 5
 _OWN_LITTLE_KEPT = WHOLE * 45 // 100
 _OWN_ALL_KEPT = WHOLE * 105 // 100
-_GRAPHITE_SPREAD = WHOLE // 10  # between makers, of the charge below graphite's step
+_GRAPHITE_SPREAD = WHOLE // 8  # between makers, of the charge below graphite's step
 _FLAT_SHAPES = 4
 _STEPS = 12
 _FLAT_STEPS = 20
 _LEAST_SIGMA = POINT * 6 // 5
 _UNSEEN_PERCENT = 7  # of the extrapolated charge is doubt, however well the curve fits
+_FLAT_UNSEEN_PERCENT = 4  # the spread of graphite's step holds the rest
 _STRANGE_UNSEEN_PERCENT = 60
 _FAMILY_PERCENT = 20  # about what the families' sigma comes to, of the extrapolated charge
 _OTHER_LOAD_PERCENT = 37
@@ -44,6 +45,7 @@ _HARMLESS_MC = 3000
 _COLD_MC_A_POINT = 2500
 _WORST_SIGMA = 15 * POINT
 _JUST_COUNTED = ONE // 16 // 4  # a quarter of a cycle, in the unit of `since_count`
+_DEEPER = 3 * POINT
 _BEYOND_DOUBT = 4 * POINT
 
 
@@ -76,10 +78,18 @@ class SwingFit:
         self._family_roughness = Roughness(30000, 15000, 15) if kind.flat else Roughness(10000, 42000, 15)
         self._own_roughness = Roughness(20000, 10000, 6) if kind.flat else Roughness(7000, 12000, 6)
         self._shapes = _FLAT_SHAPES if kind.flat else 2 * len(kind.curves)
+        self._unseen_percent = (
+            _FLAT_UNSEEN_PERCENT
+            if kind.flat
+            else _STRANGE_UNSEEN_PERCENT
+            if kind.strange
+            else _UNSEEN_PERCENT
+        )
         self._own = False  # whether the scan under way is of the cell's own curve
         self._best_shape = self._low_uv = 0
         self._common: float = 0  # the doubt that both scans share
         self._family_sigma: float = 0
+        self._own_sigma: float = 0  # without the common part
         self.interrupted = 0  # whether the tape has broken since the previous leg
         self._tracer = Tracer(kind, leg, self._scan, learnt)
         self._lesson = self._lesson_sigma = 0
@@ -148,7 +158,9 @@ class SwingFit:
         # The knee moves with the load, so a leg under another load than the rated one shows it less well.
         other_load = abs(ar.mul(slow, leg.lags[leg.points - 2] + rate)) // 100 * _OTHER_LOAD_PERCENT
         cold = max(0, self._climate.colder_mc(leg.temperature_mc) - _HARMLESS_MC) * POINT // _COLD_MC_A_POINT
-        self._common = hypot(ar, min(other_load + cold, ONE), min(ar.div(leg.doubt[cell], leg.span), ONE))
+        # A sloping curve scales a miscount up to the whole cell. Graphite's step only adds to it.
+        miscount = leg.doubt[cell] if self._kind.flat else ar.div(leg.doubt[cell], leg.span)
+        self._common = hypot(ar, min(other_load + cold, ONE), min(miscount, ONE))
 
     def _scan_shapes(self) -> "Iterator[bool]":
         scan = self._scan
@@ -201,9 +213,9 @@ class SwingFit:
         if self._own and scan.total:
             learnt = self._learnt
             changed = abs(scan.capacity - learnt.capacity[swing.cell]) // 8
-            sigma = hypot(ar, ar.sqrt(scan.variance), hypot(ar, changed, self._common))
+            self._own_sigma = hypot(ar, ar.sqrt(scan.variance), hypot(ar, changed, learnt.sigma[swing.cell]))
             swing.capacity = scan.capacity
-            swing.sigma = hypot(ar, sigma, learnt.sigma[swing.cell])
+            swing.sigma = hypot(ar, self._own_sigma, self._common)
             swing.unseen = scan.unseen
             swing.own_share = ONE
 
@@ -212,10 +224,10 @@ class SwingFit:
         learnt = self._learnt
         if not swing.sigma or self._just_counted():
             return True
-        deeper = swing.unseen < learnt.unseen[swing.cell] - 3 * POINT
-        drifted = swing.sigma > learnt.sigma[swing.cell] * 5 // 4
+        deeper = swing.unseen < learnt.unseen[swing.cell] - _DEEPER
+        drifted = self._own_sigma > learnt.sigma[swing.cell] * 5 // 4
         # They cost four scans of the own curve, which only a single cell's whole discharge is always worth.
-        whole = self._leg.ended and self._leg.direction < 0 and len(self._states) == 1
+        whole = self._is_whole_discharge() and len(self._states) == 1
         return (deeper or drifted or whole) and swing.unseen // 100 * _FAMILY_PERCENT < swing.sigma
 
     def _conclude_families(self) -> None:
@@ -225,7 +237,7 @@ class SwingFit:
         swing = self._swing
         if not scan.total:
             return
-        unseen = scan.unseen // 100 * (_STRANGE_UNSEEN_PERCENT if self._kind.strange else _UNSEEN_PERCENT)
+        unseen = scan.unseen // 100 * self._unseen_percent
         sigma = hypot(ar, hypot(ar, ar.sqrt(scan.variance), unseen), hypot(ar, _LEAST_SIGMA, self._common))
         self._family_sigma = sigma
         if swing.sigma:
@@ -233,12 +245,17 @@ class SwingFit:
             ratio = ar.mul(ratio, ratio)
             swing.own_share = ONE - ar.div(ONE, ONE + ar.mul(ratio, ratio))
         swing.capacity = scan.capacity + ar.mul(swing.own_share, swing.capacity - scan.capacity)
-        if not swing.sigma or sigma < swing.sigma * 9 // 10:
+        # A charge shows the knee less well than a discharge.
+        outranks = self._learnt.from_charge[swing.cell] and self._is_whole_discharge()
+        if not swing.sigma or sigma < self._own_sigma * (11 if outranks else 9) // 10:
             self._lesson = int(swing.capacity)
             self._lesson_sigma = int(sigma)
         if not swing.sigma or sigma < swing.sigma:
             swing.sigma = sigma
             swing.unseen = scan.unseen
+
+    def _is_whole_discharge(self) -> bool:
+        return self._leg.ended and self._leg.direction < 0
 
     def _just_counted(self) -> bool:
         return 0 < self._states[self._swing.cell].since_count < _JUST_COUNTED
@@ -263,6 +280,7 @@ class SwingFit:
         self._tracer.begin(cell, self._lesson)
         learnt.capacity[cell] = self._lesson
         learnt.sigma[cell] = self._lesson_sigma
+        learnt.from_charge[cell] = self._leg.direction > 0
         learnt.unseen[cell] = int(self._swing.unseen)
         self._wear.start_again(cell)
 

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 _ROOM_MC = 25000
 _GROWTH_A_MC = 26  # 2.5 % for each degree colder
 _FASTEST_GROWTH = ONE // 50  # in a cycle
-_JITTER = ONE // 100
+_MEMORY_CYCLES = 3
+_LEAST_FALL = ONE // 4
 _LEAST_GROWTH = -ONE // 20  # a resistance further below the first means that the first day was cold
 _OTHER_CELL = ONE * 35 // 100  # a fall of its logarithm
 _UNSURE_PERCENT = 35  # of the fade
@@ -39,13 +40,15 @@ class Wear:
         circuit = self._circuit
         learnt = self._learnt
         steady = circuit.quick_of(cell) + circuit.slow_of(cell)
-        warmer_mc = 0 if temperature_mc == MISSING else temperature_mc - _ROOM_MC
-        resistance = int(ar.ln(steady)) + warmer_mc * _GROWTH_A_MC
+        # Above room temperature cells differ too much to be corrected, and warmth must not pass for wear.
+        colder_mc = 0 if temperature_mc == MISSING else max(0, _ROOM_MC - temperature_mc)
+        resistance = int(ar.ln(steady)) - colder_mc * _GROWTH_A_MC
         if learnt.resistance[cell] == MISSING:
             learnt.resistance[cell] = resistance - learnt.growth[cell]
         change = resistance - learnt.resistance[cell] - learnt.growth[cell]
-        fastest = int(ar.mul(learnt.growth_cycles[cell], _FASTEST_GROWTH)) + _JITTER
-        taken = min(change * 2 // 3, fastest)
+        cycles = learnt.growth_cycles[cell]
+        share = max(min(cycles // _MEMORY_CYCLES, ONE), _LEAST_FALL if change < 0 else 0)
+        taken = int(min(ar.mul(change, share), ar.mul(cycles, _FASTEST_GROWTH)))
         learnt.growth[cell] += taken
         learnt.growth_cycles[cell] = 0
         if learnt.growth[cell] < _LEAST_GROWTH:

@@ -17,6 +17,7 @@ _STILL_UV = 8000
 _NOISE_UV = 3000
 _MOVED_UV = 30000
 _LEAST_ROOM = POINT * 3 // 2
+_TAPER_ROOM = 4 * POINT  # on a sloping curve, a cold day ends the same charge this much short
 _FLATTER = 4  # the cell's curve may be this much flatter than the one that it is taken to have
 _PLATEAU = 70 * POINT  # LFP's voltage may stand still for this much charge
 _ROUND_MS = 4 * HOUR_MS  # from full to full
@@ -35,7 +36,7 @@ class Zero:
         self.still_uv = self.still_current = self.still_charge = self.still_ms = 0
         self.round_charge = self.round_doubt = 0
         self.round_ms = -1  # since the first cell was last full
-        self.idle = 0  # the latest steady reading at rest, which may be either load or offset
+        self.idle = 0  # the least steady reading at rest, which may be either load or offset; 0 before any
         self.bound = _MOST_OFFSET  # on the zero's error, by what the voltage has shown
 
     def follow(self, rested_uv: int, below_full: int) -> None:
@@ -61,8 +62,8 @@ class Zero:
         self.still_charge += frame.moved
         self.still_ms += frame.elapsed_ms
         # Near full, a charger's last trickle would pass for an offset.
-        if abs(current) < _AT_REST and below_full == MISSING:
-            self.idle = abs(current)
+        if abs(current) < (self.idle or _AT_REST) and (self.idle or below_full == MISSING):
+            self.idle = abs(current) + 1
         moved_uv = rested_uv - self.still_uv
         if abs(moved_uv) > _MOVED_UV:
             self._note_flow(moved_uv)
@@ -106,7 +107,7 @@ class Zero:
             return
         if _ROUND_MS <= self.round_ms < HUGE and self.round_doubt > _LEAST_ROOM >> 2:
             left_over = self.round_charge + below_full
-            room = _LEAST_ROOM + self.round_doubt
+            room = (_LEAST_ROOM if self._flat else _TAPER_ROOM) + self.round_doubt
             if abs(left_over) > room and not frame.balancing:
                 self._move(div(left_over, hours(self.round_ms)) // 2)
             self.bound = div(max(room, abs(left_over)), hours(self.round_ms)) // 4

@@ -104,6 +104,8 @@ class Fusion:
                 noise = self._weigh_count(belief, expected)
             else:
                 self._measure_miss(belief, slot, lever)
+                if reading.source == SWING:
+                    expected += self._release_bias(belief)
                 noise = self._weigh_reading(belief, expected)
             for index in range(self._size):
                 spread[index] += belief.covariance[index]
@@ -128,6 +130,15 @@ class Fusion:
         self._excess = max(0, min(mul(offset, offset) - mul(lever, lever), VAGUE))
         miss = self._reading.level * TENTHS - belief.means[CAPACITY] - mul(lever, belief.means[slot])
         self._miss = max(-_MOST_MISS, min(_MOST_MISS, miss))
+
+    def _release_bias(self, belief: Belief) -> float:
+        """A swing that is less biased than the figure frees the difference, as variance, and returns it."""
+        released = self._ar.mul(belief.bias, belief.bias) - self._excess
+        if released <= 0:
+            return 0
+        belief.covariance[CAPACITY] += released
+        belief.bias = self._ar.sqrt(self._excess)
+        return released
 
     def _weigh_reading(self, belief: Belief, expected: float) -> float:
         """Return the reading's noise. A run of misses on one side is a knee, and loosens the capacity."""

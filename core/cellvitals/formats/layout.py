@@ -98,7 +98,7 @@ SECTIONS = (
     (LEARNT, "cell.learnt", SAME_LIMITS, (
         ("curves", SHORT), ("empty_depth", SHORT), ("curve_doubt", SHORT), ("capacity", RATED),
         ("sigma", RATED), ("unseen", RATED), ("cycles", PLAIN), ("growth", PLAIN), ("growth_cycles", PLAIN),
-        ("resistance", LOGARITHM),
+        ("resistance", LOGARITHM), ("from_charge", SHORT),
     )),
     (TAPE, "cell.tape", SAME_PROFILE, (
         ("ticks", SHORT), ("currents", SHORT), ("lags", SHORT), ("lives", SHORT), ("position", PLAIN),

@@ -5,7 +5,7 @@ Unlike a block, a frame holds samples of every direction, so bursts and regenera
 
 from ..fixed import ONE, div, mul
 from ..records import Block, Frame, Sample, integers
-from ..units import BLOCK_MS, BRIDGE_MS, GAP_MS, HUGE, POINT, hours
+from ..units import BLOCK_MS, BRIDGE_MS, GAP_MS, HUGE, IDLE, POINT, hours
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -87,8 +87,10 @@ class Framer:
             self._follow(usual, gap_ms)
         else:
             unseen_ms = gap_ms if sample.timed else _UNTIMED_MS
-            load = min(abs(before), abs(sample.current)) // 2 + _ASLEEP
-            self.distrust(mul(load, hours(unseen_ms)) + (0 if sample.timed else _UNTIMED_DOUBT))
+            load = min(abs(before), abs(sample.current))
+            # A small load either side is the product's own, and stopped with it.
+            doubt = mul(load // 2, hours(unseen_ms if load > IDLE else min(unseen_ms, _UNTIMED_MS)))
+            self.distrust(doubt + (mul(_ASLEEP, hours(gap_ms)) if sample.timed else _UNTIMED_DOUBT))
             # The new current may have just begun, or have flowed for long.
             self._follow(sample.current // 2, gap_ms if sample.timed else HUGE)
         self.awake_ms = max(0, self.awake_ms - gap_ms)
@@ -102,7 +104,8 @@ class Framer:
     def doubt_of_guess(self, dt_ms: int, change: int) -> int:
         """For this long the current was only guessed, and may have changed so much."""
         current = self._block.current
-        unsteady = (change + abs(current - self.lag)) // 8
+        # Errors of guessing mostly cancel from one gap to the next, but doubts are summed.
+        unsteady = (change + abs(current - self.lag)) // 20
         return min(mul(unsteady + abs(current) // 50 + _ASLEEP, hours(dt_ms)), ONE)
 
     def distrust(self, charge: int) -> None:

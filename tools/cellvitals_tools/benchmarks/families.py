@@ -152,7 +152,7 @@ def _phosphate_curve(blur: float, spread_v: float) -> Floats:
     volts = _PHOSPHATE_V - np.interp(np.clip(1.01 - _DEPTHS, 0, 0.8), filled, graphite)
     plateau = gaussian_filter1d(np.maximum(volts, 3.1), blur / _DEPTHS[1], mode="nearest")
     volts = plateau + np.minimum(volts - 3.1, 0) + spread_v * (0.3 - _DEPTHS)
-    millivolts = _at_knots(np.r_[volts[:-1], _EMPTY_V], 0.012)
+    millivolts = _at_knots(np.r_[volts[:-1], _EMPTY_V], max(0.012, blur / 3))
     millivolts[:3] = np.maximum(_PHOSPHATE_TOP_MV, millivolts[:3])
     return millivolts
 

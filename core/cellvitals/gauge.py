@@ -30,14 +30,14 @@ class Gauge(Health):
         # Looked up once, as every sample needs them.
         self._block = parts.block
         self._agenda = parts.agenda
-        self._add_usual = parts.sampler.add_usual
+        self._sampler = parts.sampler
 
     def update(
         self, dt_ms: int, current_ua: int, voltage_uv: int, temperature_mc: "int | None" = None
     ) -> None:
         """Take one sample; charge is positive. A bad one is counted in `bad_samples`, and never raises."""
         self._block.reported_mc = temperature_mc
-        outcome = self._add_usual(dt_ms, current_ua, voltage_uv)
+        outcome = self._sampler.add_usual(dt_ms, current_ua, voltage_uv)
         if outcome:
             self._work(self._parts.follow(outcome, dt_ms, current_ua, voltage_uv))
         elif self._agenda.waiting:

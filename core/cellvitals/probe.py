@@ -101,11 +101,11 @@ class Probe:
     def _feed_single(self, rows: "Sequence[int]", start: int, end: int) -> int:
         """A replay spends most of its time here, so the usual row does no more than `add_usual`."""
         parts = self._parts
-        add_usual = parts.sampler.add_usual
+        sampler = parts.sampler
         width = LEADING_COLUMNS + 1
         for at in range(start, end, width):
             dt_ms, current_ua, temperature_mc, _, voltage_uv = rows[at : at + width]
-            outcome = add_usual(dt_ms, current_ua, voltage_uv)
+            outcome = sampler.add_usual(dt_ms, current_ua, voltage_uv)
             if not outcome:
                 continue
             if dt_ms > GAP_MS and at > start:

@@ -28,6 +28,19 @@ def shorts(count: int) -> "array[int]":
     return array("H", bytes(2 * count))
 
 
+class Arithmetic:
+    """The functions of `fixed` or of `floating`, which the parts know as `ar`."""
+
+    def __init__(self, module: "Any") -> None:
+        self.numbers = module.numbers
+        self.mul = module.mul
+        self.div = module.div
+        self.ln = module.ln
+        self.exp = module.exp
+        self.sqrt = module.sqrt
+        self.dot = module.dot
+
+
 class Sample:
     """A sample that has passed screening, and is not yet part of the Block."""
 

@@ -14,7 +14,7 @@ from .formats.profile import Profile
 from .methods.counted import Counted
 from .methods.method import Inputs, Method, find_method
 from .methods.swing import SwingMethod
-from .records import Agenda, Block, CellState, Climate, Frame, Observer
+from .records import Agenda, Arithmetic, Block, CellState, Climate, Frame, Observer
 from .sensing.calendar import Calendar
 from .sensing.frames import Framer
 from .sensing.gaps import charge_resumes, unseen_cycles
@@ -37,7 +37,8 @@ _MS_A_SLICE = 2000  # when samples come slowly
 class Parts:
     """`feed` and `follow` return how many slices of `work` the sample has left time for."""
 
-    def __init__(self, blob: bytes, cells: int, ar: "Any") -> None:
+    def __init__(self, blob: bytes, cells: int, arithmetic: "Any") -> None:
+        ar = Arithmetic(arithmetic)
         self.profile = profile = Profile(blob)
         self.block = block = Block(cells)
         self.frame = frame = Frame(cells)

@@ -10,6 +10,7 @@ from cellvitals_sim.profile import Profile
 from cellvitals_sim.profile.modules import method_files
 from cellvitals_sim.runtimes import compile_mpy, package_folder
 
+from .bytecode import tightened
 from .shrink import shrink
 from .sources import BOARD, CORE, board_sources, example_main
 from .viper import viper_source
@@ -45,7 +46,10 @@ def build(profile: Profile, folder: Path, arch: str | None = None) -> list[Path]
         sources = {name: Path(scratch) / f"{index}.py" for index, name in enumerate(core)}
         for name, path in sources.items():
             path.write_text(core[name], encoding="utf-8")
-        compiled = compile_mpy(sources, lib, arch, line_numbers=False) + compile_mpy(board, lib, arch)
+        compiled = compile_mpy(sources, lib, arch, line_numbers=False)
+        for path in compiled:
+            path.write_bytes(tightened(path.read_bytes()))
+        compiled += compile_mpy(board, lib, arch)
         for own in OWN_FOLDERS:
             for stale in (folder / own).rglob("*.mpy"):
                 stale.unlink()

@@ -1,0 +1,241 @@
+"""Writes a function into its callers where that is shorter. Each costs a board some 50 bytes, and a call.
+
+So the source can give every step a name for nothing.
+"""
+
+import ast
+from collections import Counter
+from collections.abc import Collection, Iterator
+from itertools import count
+from typing import Any
+
+from .hoisting import is_steady, shorten_links, unhoist
+from .syntax import (
+    COMPREHENSIONS,
+    assign,
+    copied,
+    every,
+    functions_in,
+    gives_plain_arguments,
+    global_uses,
+    is_store,
+    load,
+    local_names,
+    parameters,
+    rewrite,
+    stored,
+    takes_plain_arguments,
+    walk,
+)
+
+_FUNCTION_BYTES = 40
+_CALL_BYTES = 4
+_SCOPED = (ast.Yield, ast.YieldFrom, ast.Lambda, ast.Global, ast.ImportFrom, ast.Import, *COMPREHENSIONS)
+_PURE = {"abs", "bool", "int", "len", "max", "min", "range", "sum"}
+_HEADS = {ast.If: "test", ast.For: "iter"} | dict.fromkeys(
+    (ast.Expr, ast.Assign, ast.AugAssign, ast.Return), "value"
+)
+
+
+def _bytes_in(body: list[ast.stmt]) -> int:
+    """Roughly."""
+    return sum(2 if isinstance(node, ast.Attribute | ast.Call | ast.stmt) else 1 for node in walk(*body))
+
+
+def _evaluated(node: ast.AST) -> Iterator[ast.AST | None]:
+    """An expression's nodes in the order in which they are worked out. None where that begins to depend."""
+    parts = [each for each in ast.iter_child_nodes(node) if isinstance(each, ast.expr)]
+    certain = {ast.BoolOp: 1, ast.IfExp: 1, ast.Compare: 2}.get(
+        type(node), 0 if isinstance(node, _SCOPED) else len(parts)
+    )
+    for each in parts[:certain]:
+        yield from _evaluated(each)
+    yield node if certain >= len(parts) else None
+
+
+def _with_one_exit(body: list[ast.stmt], result: str) -> list[ast.stmt] | None:
+    """Each return becomes an assignment and a break. None if one lies in a loop that cannot be left so."""
+    for index, statement in enumerate(body):
+        loops = [node for node in walk(statement) if isinstance(node, ast.For | ast.While)]
+        left = [loop for loop in loops if every(ast.Return, loop)]
+        if left:
+            rest = _with_one_exit(body[index + 1 :], result)
+            if left != [statement] or left[0].orelse or every(ast.Break, statement) or rest is None:
+                return None
+            left[0].orelse = [ast.While(ast.Constant(True), rest, [])]
+            body = [*body[: index + 1], ast.Break()]
+            break
+    module = ast.Module(body, [])
+    rewrite(
+        module,
+        lambda node: (
+            [assign(result, node.value or ast.Constant(None)), ast.Break()]
+            if isinstance(node, ast.Return)
+            else node
+        ),
+    )
+    return module.body
+
+
+class _Inliner:
+    def __init__(
+        self, body: list[ast.stmt], kept: Collection[str], steady: Collection[str], pure: set[str]
+    ) -> None:
+        self._steady = steady
+        self._functions = {node.name: node for node in body if isinstance(node, ast.FunctionDef)}
+        self._kept = kept
+        self._uses = Counter(use.id for statement in body for use in global_uses(statement))
+        self._pure = pure | _PURE
+        while more := {
+            n for n, f in self._functions.items() if n not in self._pure and self._is_pure(*f.body)
+        }:
+            self._pure |= more
+        self._done: set[ast.FunctionDef] = set()
+        self._chosen: dict[str, ast.FunctionDef] = {}
+        self._numbers = count()
+
+    def _is_pure(self, *roots: ast.AST) -> bool:
+        return not any(
+            isinstance(node, _SCOPED)
+            or (isinstance(node, ast.Attribute | ast.Subscript) and is_store(node))
+            or (isinstance(node, ast.Call) and not self._is_pure_callee(node.func))
+            for node in walk(*roots)
+        )
+
+    def _is_pure_callee(self, callee: ast.expr) -> bool:
+        return (getattr(callee, "id", None) or getattr(callee, "attr", None)) in self._pure
+
+    def finish(self, function: ast.FunctionDef) -> None:
+        """Its callees first, so that its size is known before its own callers ask."""
+        if function in self._done:
+            return
+        self._done.add(function)
+        for use in global_uses(function):
+            if use.id in self._functions:
+                self.finish(self._functions[use.id])
+        unhoist(function, self._steady)
+        self._locals = local_names(function)
+        self._fixed = set(parameters(function)) - set(stored(function))
+        rewrite(function, self._change)
+        unhoist(function, self._steady)
+        if self._functions.get(function.name) is function and self._is_worth_it(function):
+            self._chosen[function.name] = function
+
+    def _is_worth_it(self, function: ast.FunctionDef) -> bool:
+        if not takes_plain_arguments(function) or any(isinstance(node, _SCOPED) for node in walk(function)):
+            return False
+        size = _bytes_in(function.body) - 2
+        calls = self._uses[function.name]
+        saved = calls * (_CALL_BYTES + len(parameters(function)))
+        return calls * size <= saved + (0 if function.name in self._kept else size + _FUNCTION_BYTES)
+
+    def _callee(self, node: ast.AST | None) -> ast.FunctionDef | None:
+        if not isinstance(node, ast.Call) or not gives_plain_arguments(node):
+            return None
+        callee = self._chosen.get(getattr(node.func, "id", ""))
+        return None if callee is None or self._locals & {use.id for use in global_uses(callee)} else callee
+
+    def _is_simple(self, node: ast.AST) -> bool:
+        """Whether no callee can change it."""
+        return isinstance(node, ast.Constant | ast.Name) or is_steady(node, self._locals, self._steady)
+
+    def _substituted(self, callee: ast.FunctionDef, values: dict[str, ast.expr]) -> list[ast.stmt]:
+        def change(node: ast.AST) -> Any:
+            if not isinstance(node, ast.Name) or node.id not in values:
+                return shorten_links(node)
+            return (
+                ast.Name(ast.unparse(values[node.id]), node.ctx)
+                if is_store(node)
+                else copied(values[node.id])
+            )
+
+        module = ast.Module(copied(callee.body), [])
+        rewrite(module, change)
+        return module.body
+
+    def _as_expression(self, call: ast.Call, callee: ast.FunctionDef) -> ast.expr:
+        if not isinstance(callee.body[0], ast.Return):
+            return call
+        values = dict(zip(parameters(callee), call.args, strict=True))
+        reads = Counter(node.id for node in every(ast.Name, callee))
+        for name, value in values.items():
+            if not self._is_simple(value) and not (reads[name] < 2 and self._is_pure(value, *callee.body)):
+                return call
+        return getattr(self._substituted(callee, values)[0], "value", None) or ast.Constant(None)
+
+    def _as_statements(self, call: ast.Call, callee: ast.FunctionDef, result: str) -> list[ast.stmt] | None:
+        values: dict[str, ast.expr] = {name: load(result + name) for name in local_names(callee)}
+        copies: list[ast.stmt] = []
+        for name, argument in zip(parameters(callee), call.args, strict=True):
+            lasts = isinstance(argument, ast.Name) or is_steady(argument, self._fixed, self._steady)
+            if lasts and name not in stored(callee):
+                values[name] = argument
+            else:
+                copies.append(assign(result + name, argument))
+        body = _with_one_exit([*self._substituted(callee, values), ast.Return(None)], result)
+        if body is None:
+            return None
+        self._locals |= {result, *(result + name for name in values)}
+        return [*copies, ast.While(ast.Constant(True), body, [])]
+
+    def _change(self, node: ast.AST) -> Any:
+        if isinstance(node, ast.Call) and (callee := self._callee(node)):
+            return self._as_expression(node, callee)
+        if isinstance(node, ast.While) and not node.orelse and any(map(self._callee, walk(node.test))):
+            leave = self._change(ast.If(ast.UnaryOp(ast.Not(), node.test), [ast.Break()], []))
+            return ast.While(ast.Constant(True), [*leave, *node.body], [])
+        if type(node) not in _HEADS or not getattr(node, _HEADS[type(node)]):
+            return node
+        return self._opened(node)
+
+    def _opened(self, statement: Any) -> list[ast.stmt]:
+        """The statement, after the bodies of the calls that can be moved ahead of it."""
+        field = _HEADS[type(statement)]
+        head = getattr(statement, field)
+        before: list[ast.AST] = [statement.target] if isinstance(statement, ast.AugAssign) else []
+        for node in _evaluated(head):
+            if node is None:
+                return self._branched(statement, head)
+            if isinstance(node, ast.Call) and (callee := self._callee(node)):
+                own = set(walk(node))
+                passed = [each for each in before if each not in own and not self._is_simple(each)]
+                result = f"inlined_{next(self._numbers)}_"
+                reads = [
+                    load("_") if isinstance(each, ast.Attribute | ast.Subscript) and is_store(each) else each
+                    for each in passed
+                ]
+                if (not passed or self._is_pure(node, *reads)) and (
+                    body := self._as_statements(node, callee, result)
+                ):
+                    rewrite(statement, lambda each, old=node, new=result: load(new) if each is old else each)  # type: ignore[misc]
+                    opened = [each for copy in body[:-1] for each in self._opened(copy)]
+                    return [*opened, body[-1], *self._opened(statement)]
+            before.append(node)
+        return [statement]
+
+    def _branched(self, statement: Any, head: ast.expr) -> list[ast.stmt]:
+        """Turn a choice within an expression into statements, if a call could then be moved."""
+        choice = head.operand if isinstance(head, ast.UnaryOp) else head
+        if not isinstance(choice, ast.BoolOp | ast.IfExp) or not any(map(self._callee, walk(choice))):
+            return [statement]
+        result = f"inlined_{next(self._numbers)}_"
+        self._locals.add(result)
+        rewrite(statement, lambda each: load(result) if each is choice else each)
+        if isinstance(choice, ast.IfExp):
+            arms = [self._opened(assign(result, each)) for each in (choice.body, choice.orelse)]
+            return [*self._opened(ast.If(choice.test, *arms)), statement]
+        first, *others = choice.values
+        rest = others[0] if len(others) == 1 else ast.BoolOp(choice.op, others)
+        goes_on = load(result) if isinstance(choice.op, ast.And) else ast.UnaryOp(ast.Not(), load(result))
+        return [
+            *self._opened(assign(result, first)),
+            ast.If(goes_on, self._opened(assign(result, rest)), []),
+            statement,
+        ]
+
+
+def inline(body: list[ast.stmt], kept: Collection[str], steady: Collection[str], pure: set[str]) -> None:
+    """`kept` functions stay in any case. `steady` members never change, and `pure` callees change nothing."""
+    inliner = _Inliner(body, kept, steady, pure)
+    for function in functions_in(body):
+        inliner.finish(function)

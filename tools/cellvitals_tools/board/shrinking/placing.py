@@ -1,0 +1,100 @@
+"""Decides which file holds each definition.
+
+The package's own file holds what a running gauge needs. Any other takes from it what it can, and has its own
+copy of the rest. A file that a function imports is let go at once, so it is garbage when that returns. The
+constructors are made such a file.
+"""
+
+import ast
+from collections import Counter
+from collections.abc import Collection, Iterable
+
+from .flattening import RECORD
+from .linking import Program
+from .syntax import assign, copied, defined_by, every, functions_in, global_uses, is_generator, load, walk
+
+START_UP = "startup"
+_SCRATCH = "scratch_"
+# Emptied as well, since the collector takes any stale word on the stack for a pointer.
+_LET_GO = """
+def let_go_(stem):
+    import sys
+    del sys.modules[__name__ + "." + stem]
+    globals().pop(stem).__dict__.clear()
+"""
+
+
+def _needs(statement: ast.stmt) -> set[str]:
+    imported = {alias.name for node in every(ast.ImportFrom, statement) for alias in node.names}
+    return {use.id for use in global_uses(statement)} - imported
+
+
+def reach(body: list[ast.stmt], roots: Iterable[str], barred: Collection[str] = ()) -> list[ast.stmt]:
+    """The statements that these names need, in their order."""
+    definitions: dict[str, list[ast.stmt]] = {}
+    for statement in body:
+        for name in defined_by(statement):
+            definitions.setdefault(name, []).append(statement)
+    found = set()
+    waiting = list(roots)
+    while waiting:
+        name = waiting.pop()
+        for statement in definitions.pop(name, ()) if name not in barred else ():
+            found.add(statement)
+            waiting += _needs(statement)
+    return [statement for statement in body if statement in found]
+
+
+def names_in(body: list[ast.stmt]) -> set[str]:
+    return {name for statement in body for name in defined_by(statement)}
+
+
+def defer(program: Program, starter: str) -> None:
+    """Have `starter` imported where it is called, and every such import let go."""
+
+    for holder in walk(*functions_in(program.body)):
+        for block in (getattr(holder, "body", []), getattr(holder, "orelse", [])):
+            for index, node in enumerate(block if isinstance(block, list) else ()):
+                if isinstance(node, ast.Assign) and starter in _needs(node):
+                    program.late[START_UP] = {starter}
+                    block.insert(index, node := ast.ImportFrom(START_UP, [ast.alias(starter)], 1))
+                if isinstance(node, ast.ImportFrom) and node.level:
+                    let_go = ast.parse(f"let_go_({node.module!r})").body
+                    block[index + 1 :] = [ast.Try(block[index + 1 :], [], [], let_go)]
+                    break
+    program.body += ast.parse(_LET_GO).body
+
+
+def lasting_names(program: Program, roots: dict[str, set[str]]) -> set[str]:
+    """What must be the package's own: whatever start-up leaves alive, and classes that files share."""
+    reaches = {stem: reach(program.body, names) for stem, names in roots.items()}
+    classes = Counter(
+        each.name for body in reaches.values() for each in body if isinstance(each, ast.ClassDef)
+    )
+    lasting = {RECORD, *(name for name, files in classes.items() if files > 1)}
+    lasting |= {each.name for each in program.body if isinstance(each, ast.ClassDef) and each.decorator_list}
+    start_up = reaches.get(START_UP, [])
+    used_up = {getattr(loop.iter, "func", None) for loop in every(ast.For, *start_up)}
+    kept = {use.id for statement in start_up for use in global_uses(statement) if use not in used_up}
+    for each in start_up:
+        if isinstance(each, ast.ClassDef) or (isinstance(each, ast.FunctionDef) and is_generator(each)):
+            lasting |= kept & {each.name}
+    return lasting | ({"let_go_"} if program.late else set())
+
+
+def own_file(body: list[ast.stmt], roots: set[str], shared: set[str]) -> list[ast.stmt]:
+    """A file other than the package's, which defines `shared`. Its imports come later."""
+    return copied(reach(body, roots, shared))  # type: ignore[no-any-return]
+
+
+def with_imports(body: list[ast.stmt], roots: set[str], shared: set[str]) -> list[ast.stmt]:
+    taken = sorted(shared & roots.union(*map(_needs, body)))
+    return [*(ast.ImportFrom(None, [ast.alias(name)], 1) for name in taken), *body]
+
+
+def shed_members(start_up: list[ast.stmt], members: set[str]) -> None:
+    """Keep these members, which nothing else names, on an object that goes with the file."""
+    for node in every(ast.Attribute, *start_up):
+        if node.attr in members:
+            node.value = load(_SCRATCH)
+    start_up.insert(0, assign(_SCRATCH, ast.Call(load(RECORD), [], [])))

@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+from functools import cache
 from pathlib import Path
 
 from cellvitals_sim.errors import InputError
@@ -25,6 +26,24 @@ def _text(path: Path) -> str:
     return path.read_text(encoding="utf-8")
 
 
+@cache
+def _shrunk(sources: tuple[tuple[str, str], ...], joined: tuple[str, ...]) -> dict[str, str]:
+    return shrink(dict(sources), joined)
+
+
+def _compiled_core(
+    sources: tuple[tuple[str, str], ...], joined: tuple[str, ...], arch: str | None
+) -> dict[Path, bytes]:
+    """By their paths under `lib`."""
+    with tempfile.TemporaryDirectory() as scratch:
+        paths = {}
+        for index, (name, text) in enumerate(_shrunk(sources, joined).items()):
+            paths[name] = Path(scratch) / f"{index}.py"
+            paths[name].write_text(viper_source(text) if arch and name == KERNELS else text, encoding="utf-8")
+        compiled = compile_mpy(paths, scratch, arch, line_numbers=False)
+        return {path.relative_to(scratch): tightened(path.read_bytes()) for path in compiled}
+
+
 def build(profile: Profile, folder: Path, arch: str | None = None) -> list[Path]:
     """Write the folder and return its files. A main.py that is there already is the user's, and stays."""
     if folder.exists() and not folder.is_dir():
@@ -33,23 +52,15 @@ def build(profile: Profile, folder: Path, arch: str | None = None) -> list[Path]
         for source in (folder / own).rglob("*.py"):
             raise InputError(f"{source}: a board would import this in place of the build; move it away")
     blob = profile.to_bytes()
-    board = board_sources()
-    core = shrink(
-        {name: _text(package_folder(CORE).parent / name) for name in profile.core_modules()},
-        method_files(profile.enabled()),
-    )
-    if arch:
-        core[KERNELS] = viper_source(core[KERNELS])
+    sources = tuple((name, _text(package_folder(CORE).parent / name)) for name in profile.core_modules())
+    core = _compiled_core(sources, tuple(method_files(profile.enabled())), arch)
     with tempfile.TemporaryDirectory() as scratch:
         # Compiled aside, so that a failure leaves an earlier build whole.
         lib = Path(scratch) / "lib"
-        sources = {name: Path(scratch) / f"{index}.py" for index, name in enumerate(core)}
-        for name, path in sources.items():
-            path.write_text(core[name], encoding="utf-8")
-        compiled = compile_mpy(sources, lib, arch, line_numbers=False)
-        for path in compiled:
-            path.write_bytes(tightened(path.read_bytes()))
-        compiled += compile_mpy(board, lib, arch)
+        compiled = compile_mpy(board_sources(), lib, arch) + [lib / name for name in core]
+        (lib / CORE).mkdir()
+        for name, data in core.items():
+            (lib / name).write_bytes(data)
         for own in OWN_FOLDERS:
             for stale in (folder / own).rglob("*.mpy"):
                 stale.unlink()

@@ -1,5 +1,7 @@
 """Tightens the bytecode that mpy-cross writes, which it compiles in one go and never looks at again."""
 
+from functools import cache
+
 from .mpy import Function, read, write
 from .packing import pack
 from .peephole import simplify
@@ -14,6 +16,7 @@ def _tighten(function: Function) -> None:
         share_slots(function)
 
 
+@cache
 def tightened(mpy: bytes) -> bytes:
     """A file that this does not understand, such as a later version, is left as it is."""
     module = read(mpy)

@@ -141,6 +141,8 @@ class _Sweep:
     def shorten_locals(self) -> bool:
         needed, _ = needed_after(self._code)
         for each in self._code:
+            if each.code not in (*_PUSHES, op.STORE_LOCAL):
+                continue
             first, second, third = self._run_from(each, 3)
             last_read = {
                 one
@@ -148,6 +150,7 @@ class _Sweep:
                 if one.code == op.LOAD_LOCAL and not needed[one] >> one.operand & 1
             }
             stores = first.code == op.STORE_LOCAL
+            copies = (first.code, second.code) == (op.LOAD_LOCAL, op.STORE_LOCAL)
             if stores and not needed[first] >> first.operand & 1 and self._claim(first):
                 _become(first, op.POP)
             elif first.code in _PUSHES and second.code == op.POP:
@@ -155,9 +158,7 @@ class _Sweep:
             elif (first.code, second.code, third.code) == (op.DUPLICATE, op.STORE_LOCAL, op.POP):
                 if self._claim(second):
                     self._remove(first, third)
-            elif (first.code, second.code, first.operand) == (op.LOAD_LOCAL, op.STORE_LOCAL, second.operand):
-                self._remove(first, second)
-            elif stores and second in last_read and second.operand == first.operand:
+            elif first.operand == second.operand and (copies or (stores and second in last_read)):
                 self._remove(first, second)
             elif first in last_read and self._sources[first]:
                 self._pass_on_the_stack(first)

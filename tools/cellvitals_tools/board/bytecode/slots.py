@@ -1,4 +1,4 @@
-"""Lets locals that are never needed together share a slot. The first 16 take one byte, and a small frame no heap."""
+"""Lets locals that are never needed together share a slot, since only the first 16 take one byte."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator

@@ -256,8 +256,8 @@ class Flattener:
             function.args.args = [each for each, spare in pairs if not spare]
         if function.name == "__init__" and function in self._functions:
             function.body.append(ast.Return(None))
-            for each in every(ast.Return, function):
-                each.value = load("self")
+            for ending in every(ast.Return, function):
+                ending.value = load("self")
         elif self._handle and function.name not in self.interface:
             old, new = self._handle[0], f"{LINK}{self._handle[1]}"
             for each in (*every(ast.Name, function), *function.args.args):

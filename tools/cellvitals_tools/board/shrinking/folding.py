@@ -60,4 +60,4 @@ class Folder(ast.NodeTransformer):
         return self.generic_visit(node)
 
     def visit_arg(self, node: ast.arg) -> ast.arg:
-        return ast.arg(node.arg, type_comment=node.annotation and ast.unparse(node.annotation))
+        return ast.arg(node.arg, type_comment=ast.unparse(node.annotation) if node.annotation else None)

@@ -16,21 +16,20 @@ from .syntax import defined_by, every, functions_in, global_uses, local_names
 
 # Firmware holds these strings in flash: every MicroPython, and then any that has the usual modules.
 _NAMES_IN_ROM = """
-    abs all any append args bool bytearray bytecode bytes callable chr classmethod clear close const copy count
-    dict dir divmod end endswith eval exec extend find format from_bytes get getattr globals hasattr hash id
-    index insert int isalpha isdigit isinstance islower isspace issubclass isupper items iter join key keys len
-    list little locals lower lstrip main map next object open ord pop popitem pow print range read readinto
-    readline remove replace repr reverse rfind rindex round rsplit rstrip send sep set setattr setdefault sort
-    sorted split start startswith staticmethod step stop str strip sum super throw to_bytes tuple type update
-    upper value values write zip
-    acos asin atan atan2 ceil copysign cos degrees e exp fabs floor fmod frexp isfinite isinf isnan ldexp log
-    modf pi radians sin sqrt tan trunc collect disable enable isenabled mem_alloc mem_free calcsize pack
-    pack_into unpack unpack_from argv byteorder exit implementation modules path platform version version_info
-    sleep sleep_ms sleep_us ticks_add ticks_cpu ticks_diff ticks_ms ticks_us chdir getcwd ilistdir listdir mkdir
-    mount rename rmdir stat statvfs umount add difference discard intersection issubset issuperset union bin
-    hex oct enumerate filter reversed slice float memoryview decode encode flush readlines seek tell dump dumps
-    load loads array gc io math os struct sys time errno json heap_lock heap_unlock opt_level function generator
-    iterator module closure
+    abs all any append args bool bytearray bytecode bytes callable chr classmethod clear close const copy
+    count dict dir divmod end endswith eval exec extend find format from_bytes get getattr globals hasattr
+    hash id index insert int isalpha isdigit isinstance islower isspace issubclass isupper items iter join
+    key keys len list little locals lower lstrip main map next object open ord pop popitem pow print range
+    read readinto readline remove replace repr reverse rfind rindex round rsplit rstrip send sep set setattr
+    setdefault sort sorted split start startswith staticmethod step stop str strip sum super throw to_bytes
+    tuple type update upper value values write zip acos asin atan atan2 ceil copysign cos degrees e exp fabs
+    floor fmod frexp isfinite isinf isnan ldexp log modf pi radians sin sqrt tan trunc collect disable
+    enable isenabled mem_alloc mem_free calcsize pack pack_into unpack unpack_from argv byteorder exit
+    implementation modules path platform version version_info sleep sleep_ms sleep_us ticks_add ticks_cpu
+    ticks_diff ticks_ms ticks_us chdir getcwd ilistdir listdir mkdir mount rename rmdir stat statvfs umount
+    add difference discard intersection issubset issuperset union bin hex oct enumerate filter reversed
+    slice float memoryview decode encode flush readlines seek tell dump dumps load loads array gc io math os
+    struct sys time errno json heap_lock heap_unlock opt_level function generator iterator module closure
 """.split()  # noqa: SIM905
 ARGUMENT = "argument_"  # with a number: a name that no caller spells
 _OFTEN = 4  # a name that must stay, and is used this much, serves for others too

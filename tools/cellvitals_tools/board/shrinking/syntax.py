@@ -6,19 +6,25 @@ from typing import Any, TypeVar
 
 Node = TypeVar("Node", bound=ast.AST)
 COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
+_BARREN = (ast.Name, ast.Constant, ast.arg, ast.alias, ast.Global, ast.Pass, ast.Break, ast.Continue)
+_NO_NODES = ("ctx", "op", "ops", "attr", "name", "arg", "module", "level", "is_async", "type_comment")
+_BRANCHES = {
+    kind: () if kind in _BARREN else tuple(field for field in kind._fields if field not in _NO_NODES)
+    for kind in vars(ast).values()
+    if isinstance(kind, type) and issubclass(kind, ast.AST)
+}
 
 
 def walk(*roots: ast.AST) -> list[ast.AST]:
     """As `ast.walk`, without contexts and operators, and several times as fast."""
     found = list(roots)
     for node in found:
-        for field in node._fields:
-            if field not in ("ctx", "op", "ops"):
-                child = getattr(node, field, None)
-                if isinstance(child, list):
-                    found += [each for each in child if isinstance(each, ast.AST)]
-                elif isinstance(child, ast.AST):
-                    found.append(child)
+        for field in _BRANCHES[type(node)]:
+            child = getattr(node, field, None)
+            if type(child) is list:
+                found += filter(None, child)
+            elif child:
+                found.append(child)
     return found
 
 
@@ -27,25 +33,30 @@ def every(kind: type[Node], *roots: ast.AST) -> list[Node]:
 
 
 def copied(node: Any) -> Any:
-    if isinstance(node, list):
+    if type(node) is list:
         return [copied(each) for each in node]
-    if not isinstance(node, ast.AST) or not node._fields:
-        return node
-    return type(node)(**{field: copied(value) for field, value in ast.iter_fields(node)})
+    if node is None:
+        return None
+    twin = ast.AST.__new__(type(node))
+    vars(twin).update(vars(node))
+    for field in _BRANCHES[type(node)]:
+        setattr(twin, field, copied(getattr(node, field, None)))
+    return twin
 
 
 def rewrite(node: ast.AST, change: Callable[[Any], Any]) -> None:
     """Replace each node below this one, from the leaves up. A statement may become a list of them."""
-    for field, child in ast.iter_fields(node):
-        if isinstance(child, list) and child and isinstance(child[-1], ast.AST):
+    for field in _BRANCHES[type(node)]:
+        child = getattr(node, field, None)
+        if child and type(child) is list:
             items: list[Any] = []
             for each in child:
                 if each is not None:
                     rewrite(each, change)
                     each = change(each)
-                items += each if isinstance(each, list) else [each]
+                items += each if type(each) is list else [each]
             setattr(node, field, items or [ast.Pass()])
-        elif isinstance(child, ast.AST) and child._fields:
+        elif child:
             rewrite(child, change)
             setattr(node, field, change(child))
 
@@ -71,9 +82,14 @@ def parameters(function: ast.FunctionDef) -> list[str]:
     return [each.arg for each in function.args.args]
 
 
+def _bound(nodes: list[ast.AST]) -> set[str]:
+    names = {node.id for node in nodes if type(node) is ast.Name and type(node.ctx) is not ast.Load}
+    names |= {node.arg for node in nodes if type(node) is ast.arg}
+    return names - {name for node in nodes if type(node) is ast.Global for name in node.names}
+
+
 def local_names(function: ast.FunctionDef) -> set[str]:
-    shared = {name for node in every(ast.Global, function) for name in node.names}
-    return {*(each.arg for each in every(ast.arg, function)), *stored(function)} - shared
+    return _bound(walk(function))
 
 
 def takes_plain_arguments(function: ast.FunctionDef) -> bool:
@@ -116,8 +132,9 @@ def functions_in(body: Iterable[ast.stmt]) -> Iterator[ast.FunctionDef]:
 def global_uses(statement: ast.stmt) -> list[ast.Name]:
     """The names in a top-level statement that mean a global or a built-in."""
     if isinstance(statement, ast.FunctionDef):
-        hidden = local_names(statement)
-        inner = [node for node in every(ast.Name, *statement.body) if node.id not in hidden]
+        nodes = walk(*statement.body)
+        hidden = _bound(nodes + walk(statement.args))
+        inner = [node for node in nodes if type(node) is ast.Name and node.id not in hidden]
         return every(ast.Name, statement.args, *statement.decorator_list) + inner
     if isinstance(statement, ast.ClassDef):
         members = {name for member in statement.body for name in defined_by(member)}

@@ -18,7 +18,7 @@ from cellvitals_board.store import Store
 from cellvitals_sim.profile import load_profile, make_profile
 from cellvitals_sim.readings import FUSED
 from cellvitals_sim.replay import Replay
-from cellvitals_sim.runtimes import run_wasm32
+from cellvitals_sim.runtimes import GuestError, run_wasm32
 from cellvitals_sim.saved_state import load_state
 from cellvitals_sim.simulated import field_life
 from cellvitals_tools.board.bundle import build
@@ -96,7 +96,13 @@ for blob, record in {[(new, record), (new, state.read_bytes()), (old, state.read
     print((whole, bytes(codec.record), sum("version1" in name for name in sys.modules)))
 """
     results = [ast.literal_eval(line) for line in run_wasm32(script, tmp_path)]
-    assert results == [(True, record, readers) for readers in range(3)]
+    assert results == [(True, record, 0)] * 3
+    for reader in tmp_path.rglob("*version1*"):
+        reader.unlink()
+    without_readers = run_wasm32(script, tmp_path)
+    assert ast.literal_eval(next(without_readers)) == results[0]
+    with pytest.raises(GuestError, match="version1_state"):
+        next(without_readers)
 
 
 @every("v*/*.bin", "blob")

@@ -120,8 +120,8 @@ class Thing:
 def test_steps_with_one_caller_are_inlined_only_where_that_changes_nothing(tmp_path):
     sources = SOURCES | {"cellvitals/thing.py": STEPS}
     shrunk = shrink(sources, public=PUBLIC)
-    # The two public methods, the return from a loop, and the step whose `min` its caller hides.
-    assert shrunk["cellvitals/__init__.py"].count("def ") == 4
+    # The two public methods, and the step whose `min` its caller hides.
+    assert shrunk["cellvitals/__init__.py"].count("def ") == 3
     assert (
         run(shrunk, tmp_path / "built") == run(sources, tmp_path / "source") == [1, 3, 4, 3, 9, 1, 2, 11, 30]
     )

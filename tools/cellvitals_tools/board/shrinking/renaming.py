@@ -15,13 +15,14 @@ from .flattening import SPELT
 from .syntax import defined_by, every, functions_in, global_uses, local_names
 
 # Firmware holds these strings in flash: every MicroPython, and then any that has the usual modules.
+# `const` and `super` are left out, as they mean something to the compiler.
 _NAMES_IN_ROM = """
-    abs all any append args bool bytearray bytecode bytes callable chr classmethod clear close const copy
+    abs all any append args bool bytearray bytecode bytes callable chr classmethod clear close copy
     count dict dir divmod end endswith eval exec extend find format from_bytes get getattr globals hasattr
     hash id index insert int isalpha isdigit isinstance islower isspace issubclass isupper items iter join
     key keys len list little locals lower lstrip main map next object open ord pop popitem pow print range
     read readinto readline remove replace repr reverse rfind rindex round rsplit rstrip send sep set setattr
-    setdefault sort sorted split start startswith staticmethod step stop str strip sum super throw to_bytes
+    setdefault sort sorted split start startswith staticmethod step stop str strip sum throw to_bytes
     tuple type update upper value values write zip acos asin atan atan2 ceil copysign cos degrees e exp fabs
     floor fmod frexp isfinite isinf isnan ldexp log modf pi radians sin sqrt tan trunc collect disable
     enable isenabled mem_alloc mem_free calcsize pack pack_into unpack unpack_from argv byteorder exit

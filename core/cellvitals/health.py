@@ -83,8 +83,7 @@ class Health:
         return mul(self._state().capacity, 1000) or None
 
     def _volts_per_c(self) -> int:
-        cell = self._index()
-        return self._parts.states[cell].volts_per_c or self._parts.cell.circuit.volts_per_c(cell)
+        return self._parts.cell.volts_per_c(self._index())
 
     @property
     def resistance_uohm(self) -> "int | None":

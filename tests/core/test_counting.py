@@ -20,6 +20,13 @@ def rig(datasheet):
     return rig
 
 
+def assert_no_count(rig):
+    """A swing may still give a figure, with the doubt of what it did not see."""
+    gauge = rig.read()
+    assert not gauge._parts.states[0].since_count
+    assert gauge.capacity_mah is None or 2 < rig.sigma_points() > abs(rig.error_points()) / 2
+
+
 @pytest.mark.parametrize("wear", [0.0, 0.5, 1.0])
 def test_a_discharge_from_full_to_empty_gives_the_capacity(rig, wear):
     rig.wear = wear
@@ -52,7 +59,7 @@ def test_a_discharge_that_starts_part_full_is_no_count(rig):
     rig.rest(600)
     rig.discharge(1.0)
     rig.rest(600)
-    assert rig.read().capacity_mah is None
+    assert_no_count(rig)
 
 
 @pytest.mark.parametrize("c_rate", [1.5, 2.0, 3.0])
@@ -106,19 +113,21 @@ def test_rested_points_close_together_give_no_count(exact_ocv):
 
 
 def test_short_rests_give_no_count(exact_ocv):
-    assert between_rests(exact_ocv, 0.9, 0.1, rest_s=300).read().capacity_mah is None
+    assert_no_count(between_rests(exact_ocv, 0.9, 0.1, rest_s=300))
 
 
 @pytest.mark.parametrize("offset_c", [-0.01, 0.01])
-def test_a_current_offset_is_learned_at_rest(datasheet, offset_c):
+@pytest.mark.parametrize("first_rest_h", [1, 12])
+def test_a_current_offset_is_doubted_until_a_still_voltage_shows_it(datasheet, offset_c, first_rest_h):
     rig = Rig(datasheet, sensor=Sensor(current_offset_c=offset_c))
-    rig.rest(HOUR_S)
+    rig.rest(first_rest_h * HOUR_S)
     rig.charge(CHARGE_C)
     rig.discharge(1.0, to_soc=0.5)
     rig.rest(4 * HOUR_S)
     rig.discharge(1.0)
     rig.rest(60)
-    assert abs(rig.error_points()) < 0.5  # uncorrected, five hours of it would be five points
+    # Uncorrected, five hours of it would be five points.
+    assert abs(rig.error_points()) < (0.5 if first_rest_h > 1 else 2 * rig.sigma_points())
 
 
 def test_a_small_real_drain_is_not_learned_as_an_offset_and_then_trusted(datasheet):
@@ -164,7 +173,7 @@ def used_in_a_gap(rig, to_soc):
 @pytest.mark.parametrize("to_soc", [0.9, 0.7])
 def test_a_full_mark_does_not_survive_a_gap_in_which_the_cell_was_used(rig, to_soc):
     used_in_a_gap(rig, to_soc).solve()
-    assert rig.gauge.capacity_mah is None
+    assert_no_count(rig)
 
 
 def test_slight_use_in_a_gap_is_declined_or_covered_by_sigma(rig):
@@ -180,7 +189,7 @@ def test_a_gap_under_load_ends_the_count(rig):
     rows[-300, 0] += rows[-400:-300, 0].sum()
     feed(rig.gauge, rows[:-400])
     feed(rig.gauge, rows[-300:]).finish()
-    assert rig.gauge.capacity_mah is None
+    assert_no_count(rig)
 
 
 def test_a_count_made_in_the_cold_is_declined_for_its_temperature(rig, datasheet):

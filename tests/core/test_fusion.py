@@ -34,11 +34,11 @@ def test_a_new_gauge_reports_unknown_rather_than_full_health(profile):
     assert [getattr(gauge, name) for name in figures.split()] == [None] * 7
 
 
-def test_a_datasheet_profile_knows_nothing_before_its_first_count(datasheet):
+def test_a_datasheet_profile_gives_a_wide_figure_before_its_first_count(datasheet):
     rig = Rig(datasheet)
     for _ in range(3):
         rig.top_up()
-    assert rig.read().capacity_mah is None
+    assert 3 < rig.sigma_points() > abs(rig.error_points()) / 2
 
 
 def test_repeating_a_biased_reading_does_not_shrink_sigma(fitted):

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 from cellvitals import Gauge, codes
-from cellvitals.state import StateCodec
+from cellvitals.sensing.totals import TALLIES_A_CYCLE, TALLY
 from cellvitals_sim.profile import datasheet_profile
 from cellvitals_sim.simulated import Cell, Sensor
-from gauging import CHARGE_C, Rig, counting_only, feed, rescaled, rows_of, samples_of
+from gauging import CHARGE_C, Rig, feed, rescaled, rows_of, samples_of
 from guest_gauge import HEALTH, TOTALS
 from locked_heap import Stream, on_32_bits
+from products import record_of
 
 STEP_READ_AT_S = 12
 
@@ -61,11 +62,11 @@ def test_soh_q_is_capacity_over_the_rating(datasheet):
     assert gauge.soh_q_permille == pytest.approx(800, abs=1)
 
 
-def test_soc_is_unknown_until_full_then_follows_the_charge_of_an_aged_cell(datasheet):
+def test_soc_starts_from_the_voltage_then_follows_the_charge_of_an_aged_cell(datasheet):
     rig = Rig(datasheet)
     rig.wear = 1.0
     rig.rest(600)
-    assert rig.read().soc_permille is None
+    assert rig.read().soc_permille == pytest.approx(500, abs=50)
     rig.count()
     assert rig.read().soc_permille == pytest.approx(0, abs=5)
     rig.charge(CHARGE_C)
@@ -92,14 +93,14 @@ def test_throughput_and_cycles_add_up_the_charge_both_ways(datasheet):
     assert rig.gauge.cycles == int(moved_ah / (2 * rig.rated_ah))
 
 
-def test_a_datasheet_gauge_asks_for_a_full_charge_then_a_full_discharge_then_nothing(datasheet):
+def test_a_datasheet_gauge_asks_for_a_deeper_swing_until_it_has_a_count(datasheet):
     rig = Rig(datasheet)
     asked = []
     for step in (lambda: None, lambda: rig.charge(CHARGE_C), lambda: rig.discharge(1.0)):
         step()
         rig.rest(120)
         asked.append(rig.read().waiting_for)
-    assert asked == [codes.FULL_CHARGE, codes.FULL_DISCHARGE, codes.NOTHING]
+    assert asked == [codes.DEEPER_SWING, codes.DEEPER_SWING, codes.NOTHING]
 
 
 def test_a_new_fitted_gauge_asks_for_any_charge(fitted):
@@ -133,22 +134,25 @@ def test_the_smallest_and_largest_cells_are_as_accurate_as_a_2_ah_one(request, n
 
 
 def test_twenty_years_of_daily_cycles_at_300_ah_overflow_no_counter(tmp_path):
-    # At 3C, with samples a minute apart, a cycle takes only 40 samples.
-    cycles, last_month = 20 * 365, 30 * 40
-    current_a = np.tile(np.repeat([900.0, -900.0], 20), cycles)
+    # At 3C, with samples a minute apart, a cycle takes only 40 samples. All but the last month is tallied.
+    cycles, last_month = 20 * 365, 30
+    current_a = np.tile(np.repeat([900.0, -900.0], 20), last_month)
     voltage_v = 3.3 + 0.7 * np.cumsum(current_a) / (20 * 900)
     rows = rows_of(samples_of(60 * np.arange(len(current_a)), current_a, voltage_v))
-    blob = counting_only(datasheet_profile(300, 4.2, 3.0)).to_bytes()
+    blob = datasheet_profile(300, 4.2, 3.0).to_bytes()
     gauge = Gauge(blob)
     gauge.enter_capacity(280000000)
-    codec = StateCodec(feed(gauge, rows[:-last_month]))
-    codec.encode(1)
-    (outputs,) = on_32_bits(tmp_path, [Stream(blob, rows[-last_month:], bytes(codec.record))])
+    gauge.solve()
+    for _ in range((cycles - last_month) * TALLIES_A_CYCLE):
+        gauge._parts.totals.moved += TALLY
+        gauge._parts.totals.tally()
+        gauge._parts._expose(TALLY // 2)
+    assert gauge.sigma_mah > 0.1 * 300000, "a count from twenty years ago says little"
+    (outputs,) = on_32_bits(tmp_path, [Stream(blob, rows, record_of(gauge))])
     assert not isinstance(outputs, str), outputs
     figures = dict(zip(HEALTH + TOTALS, outputs, strict=False))
     assert figures["cycles"] == pytest.approx(cycles, abs=2)
     assert figures["throughput_ah"] == pytest.approx(cycles * 600, rel=3e-4)
-    assert figures["sigma_mah"] > 0.1 * 300000, "a count from twenty years ago says little"
 
 
 def test_a_current_at_the_limit_of_a_small_int_is_counted_in_full():

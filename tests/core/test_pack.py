@@ -26,9 +26,9 @@ def rig(request, fitted):
     return uneven(fitted, request.param)
 
 
-@pytest.mark.parametrize("cells", [0, 17, -1])
-def test_a_pack_has_one_to_sixteen_cells(datasheet, cells):
-    with pytest.raises(ValueError, match="1 to 16"):
+@pytest.mark.parametrize("cells", [0, 257, -1])
+def test_a_pack_has_1_to_256_cells(datasheet, cells):
+    with pytest.raises(ValueError, match="1 to 256"):
         Pack(datasheet.to_bytes(), cells)
 
 

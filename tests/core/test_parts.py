@@ -1,21 +1,26 @@
 """Each part on its own, given only the records that it reads."""
 
+from array import array
 from types import SimpleNamespace
 
 import pytest
 
 from cellvitals import codes, fixed, sources
+from cellvitals.cell.circuit import Circuit
+from cellvitals.cell.kind import Kind
+from cellvitals.cell.limits import Level
 from cellvitals.cell.model import CellModel
 from cellvitals.estimation.fusion import Fusion
 from cellvitals.fixed import ONE
 from cellvitals.formats.profile import Profile
 from cellvitals.methods.incremental import Incremental
 from cellvitals.methods.method import Inputs
-from cellvitals.records import OWN_FEATURES, Agenda, Block, CellState, Reading
+from cellvitals.records import OWN_FEATURES, Agenda, Block, CellState, Climate, Frame, Reading
+from cellvitals.sensing.frames import Framer
 from cellvitals.sensing.phases import Phases
 from cellvitals.sensing.sampler import CONTINUES, FOLLOWS_GAP, SET_ASIDE, TURNS, Sampler
 from cellvitals.sensing.totals import Totals
-from cellvitals.units import POINT
+from cellvitals.units import MISSING, POINT
 
 
 @pytest.fixture
@@ -53,20 +58,50 @@ def test_phases_begin_cv_where_the_current_falls_through_nine_tenths():
 
 
 def test_the_cell_model_follows_the_charge_down_from_a_tapered_cv(profile):
-    block, state = Block(1), CellState()
-    model = CellModel(profile, block, [state], Agenda())
-    block.phase, block.direction, block.current, block.mean_uv[0] = (
-        codes.CONSTANT_VOLTAGE,
-        1,
-        ONE // 20,
-        4_200_000,
-    )
-    model.on_block()
-    model.on_turn(-1)
-    block.flowed, state.capacity = -ONE // 5, ONE * 4 // 5
-    model.on_flow()
-    model.describe(0)
+    block, frame, state = Block(1), Frame(1), CellState()
+    model = CellModel(profile, fixed, block, frame, [state], Agenda(), Climate(MISSING))
+    frame.current, frame.mean_uv[0], frame.fresh = ONE // 20, 4_200_000, True
+    state.capacity = ONE * 4 // 5
+    while next(model.follower):
+        pass
+    model.describe(0, -ONE // 5, 0)
     assert state.soc / ONE == pytest.approx(0.75, abs=1e-4)
+
+
+def test_a_frame_is_the_mean_of_its_blocks_whatever_their_direction():
+    block, frame = Block(1), Frame(1)
+    framer = Framer(block, frame)
+    for c_rate, voltage_uv in [(-1, 3_600_000), (-1, 3_600_000), (0.5, 3_750_000)]:
+        block.span_ms, block.current, block.mean_uv[0] = 9000, round(c_rate * ONE), voltage_uv
+        block.flowed = block.current // 400
+        framer.add()
+    framer.close()
+    assert [frame.current / ONE, frame.peak / ONE, frame.mean_uv[0]] == pytest.approx(
+        [-0.5, -1, 3_650_000], rel=1e-4
+    )
+    assert (frame.moved + frame.rest_of_charge) / ONE == pytest.approx(-1.5 / 400, rel=1e-3)
+
+
+def test_the_circuit_reads_each_cell_from_a_step_but_none_that_is_on_its_knee(profile):
+    block = Block(3)
+    circuit = Circuit(Kind(profile), block, Frame(3))
+    for c_rate, voltages_uv in [
+        (0, [3_100_000, 3_700_000, 3_700_000]),
+        (-0.5, [2_900_000, 3_650_000, 3_620_000]),
+    ]:
+        block.current, block.mean_uv[:] = round(c_rate * ONE), array("i", voltages_uv)
+        circuit.on_flow()
+    assert list(circuit.quick) == pytest.approx([0, 100_000, 160_000], rel=0.01)
+
+
+def test_a_level_is_the_furthest_that_legs_end_at_until_they_keep_ending_short_of_it():
+    level = Level()
+    for voltage_mv in (3400, 3300, 3500, 3304):
+        level.note(voltage_mv, 10)
+    assert (level.level, level.repeats) == (3302, 2)
+    for _ in range(10):
+        level.note(3500, 10)
+    assert level.level == 3500
 
 
 def test_a_method_turns_blocks_into_a_reading(profile):

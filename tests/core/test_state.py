@@ -106,7 +106,9 @@ def under(profile, record, cells=1, **changes):
 
 
 @pytest.mark.parametrize("change", [{"rated_ah": 2.3}, {"rated_ah": 1.7}, {"methods": {}}], ids=str)
-def test_a_corrected_rating_or_other_methods_keep_what_was_learnt_in_ah(profile, change):
+def test_a_corrected_rating_or_other_methods_keep_what_was_learnt_in_ah(profile, fitted, change):
+    if change == {"methods": profile.methods}:
+        change = {"methods": fitted.methods}
     rig = used(profile)
     rig.count()
     rig.charge(CHARGE_C)
@@ -193,8 +195,8 @@ def test_unknown_sections_and_appended_fields_are_skipped(veteran, datasheet):
 
 def test_missing_sections_and_fields_start_afresh(veteran, datasheet):
     sections = sections_of(record_of(veteran))
-    del sections[tags.CELLS]
-    sections[tags.TOTALS] = sections[tags.TOTALS][:-4]
+    del sections[tags.CELLS], sections[tags.CIRCUIT]
+    sections[tags.TOTALS] = sections[tags.TOTALS][: 4 * 4]
     gauge = restored(Gauge(datasheet.to_bytes()), record_from(sections))
     assert (gauge.resistance_uohm, gauge.bad_samples) == (None, 0)
     assert (gauge.capacity_uah, gauge.cycles) == (veteran.capacity_uah, veteran.cycles)

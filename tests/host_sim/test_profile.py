@@ -57,7 +57,7 @@ def test_a_hand_edited_profile_gives_the_clean_ones_blob(path, fitted, saved_as)
 @pytest.mark.parametrize(
     ("place", "value", "cause"),
     [
-        ("version", 2, "version 2 is newer"),
+        ("version", 3, "version 3 is newer"),
         ("format", "something else", "not a cellvitals profile"),
         ("rated_ah", 2000, "rated_ah"),
         ("rated_ah", float("nan"), "rated_ah"),

@@ -8,6 +8,7 @@ import pytest
 from cellvitals import Gauge
 from cellvitals.state import StateCodec, sequence_of
 from cellvitals_sim.errors import InputError
+from cellvitals_sim.readings import FUSED, SWING
 from cellvitals_sim.replay import Replay
 from cellvitals_sim.samples import select
 from cellvitals_sim.saved_state import SavedState, load_state, save_state
@@ -57,9 +58,11 @@ def test_a_log_split_in_the_rest_before_a_charge_gives_the_estimates_of_one_run(
     row = row[samples.current_a[row] < 0.1][2] - before_charge_s
     whole, outcome = replay_with_file(samples, profile, tmp_path / "whole")
     parts, split_outcome = in_two_parts(samples, row, profile, tmp_path / "parts")
+    # A log's end also fits the swing that is under way, which one run fits a little later.
+    whole, parts = ([each for each in run if each.source not in (SWING, FUSED)] for run in (whole, parts))
     assert [(each.source, each.reason) for each in parts] == [(each.source, each.reason) for each in whole]
-    assert [each.capacity_ah or 0 for each in parts] == pytest.approx(
-        [each.capacity_ah or 0 for each in whole], abs=0.001
+    assert [each.capacity_ah or 0 for each in parts + split_outcome.cells] == pytest.approx(
+        [each.capacity_ah or 0 for each in whole + outcome.cells], abs=0.001
     )
     assert split_outcome.cycles == outcome.cycles
 

@@ -9,7 +9,7 @@ from cellvitals_tools.board.bundle import build
 from cellvitals_tools.board.selfcheck import charge_millic, desktop_answer
 from mpy_port.board_profiles import all_methods
 
-DATASHEETS = [(2, 4.2, 3.0), (0.05, 4.35, 2.75), (300, 3.65, 2.5), (600, 2.7, 1.5)]
+DATASHEETS = [(2, 4.2, 3.0), (0.05, 4.35, 2.75), (300, 3.65, 2.5), (1000, 2.7, 1.5)]
 
 
 @pytest.mark.parametrize("source", [*DATASHEETS, *shipped_names(), "all"], ids=str)
@@ -25,12 +25,12 @@ def test_the_trace_gives_its_true_capacity_and_runs_every_enabled_method(source)
     assert answer["capacity_uah"] / profile.rated_ah / 1000 == pytest.approx(
         test.trace.delivered_permille, abs=20
     )
-    assert len(answer["solved"]) == len(profile.enabled()) + 1
+    assert len(answer["solved"]) == len(profile.enabled()) + 2  # and a count, and a swing
     assert all(answer["solved"].values()), answer["solved"]
     assert test.gauge.bad_samples == 0
 
 
-@pytest.mark.parametrize("make_profile", [all_methods, lambda: datasheet_profile(600, 4.2, 2.5)])
+@pytest.mark.parametrize("make_profile", [all_methods, lambda: datasheet_profile(1000, 4.2, 2.5)])
 def test_32_bit_micropython_gives_the_desktops_answer_and_allocates_nothing(make_profile, tmp_path):
     profile = make_profile()
     build(profile, tmp_path)

@@ -17,6 +17,7 @@ from mpy_port.board_profiles import datasheet
 from products import Product
 
 BLOB = datasheet().to_bytes()
+BYTES_A_BOOT = 97  # every byte is tried on the choice of slot, and these on a whole start-up too
 
 
 @pytest.fixture(autouse=True)
@@ -103,7 +104,9 @@ def test_a_power_cut_at_any_byte_of_a_save_leaves_the_old_or_the_new_state(saves
     for cut in range(len(record) + 1):
         torn = record[:cut] + tail[cut:]
         Path(f"state.{slot}").write_bytes(torn)
-        assert state_after_boot() == (new_state if torn == record else old_state), cut
+        assert (newest_slot() == f"state.{slot}") == (torn == record), cut
+        if cut % BYTES_A_BOOT == 0 or torn == record:
+            assert state_after_boot() == (new_state if torn == record else old_state), cut
 
 
 @pytest.mark.parametrize("mask", [0x01, 0xFF])
@@ -114,7 +117,8 @@ def test_a_flip_of_any_byte_leaves_the_other_slots_state(mask):
             damaged = bytearray(intact[slot])
             damaged[at] ^= mask
             Path(f"state.{slot}").write_bytes(damaged)
-            assert state_after_boot() == expected, (slot, at)
+            assert newest_slot() == f"state.{1 - slot}", at
+            assert at % BYTES_A_BOOT or state_after_boot() == expected, (slot, at)
         Path(f"state.{slot}").write_bytes(intact[slot])
 
 

@@ -142,9 +142,16 @@ class Counter(Observer):
         for cell in range(block.cells):
             again = not marks.level(cell, AT_LIMIT) and marks.since(cell, AT_LIMIT) < NEAR_MARK
             if voltages_uv[cell] < self._profile.empty_uv + margin_uv and not again:
-                # So does cold, and a burst. The model knows what they leave in the cell.
-                left = self._charge.left_at(cell, voltages_uv[cell], block.current, self._frame.lagged)
-                self._mark(cell, AT_LIMIT, 0, max(doubt, left, self._shortfall(cell)))
+                self._mark(
+                    cell, AT_LIMIT, 0, max(doubt, self._left(cell, voltages_uv[cell]), self._shortfall(cell))
+                )
+
+    def _left(self, cell: int, voltage_uv: int) -> int:
+        """What cold or a burst leaves in the cell by the model, beyond what the rated load would."""
+        charge = self._charge
+        drop_uv = self._circuit.reference_drop_uv(cell, self._profile.discharge_rate)
+        left = charge.left_at(cell, voltage_uv, self._block.current, self._frame.lagged)
+        return left - charge.level_at(cell, self._profile.empty_uv + drop_uv)
 
     def _shortfall(self, cell: int) -> int:
         """What a strained cell still owes of its known capacity. The circuit is slow to learn of cold."""

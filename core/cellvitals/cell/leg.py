@@ -25,6 +25,7 @@ _UNKNOWN_QUICK_UV = 100000
 _LEAST_SLOW_UV = 5000
 _MOST_SLOW_UV = 2000000
 _MOST_TICKS = 65535
+_FROZEN_TICKS = 8  # a voltage that moves no more than this over a leg is stuck
 _NEAR_TOP = 6 * POINT
 _MOST_FULL_DOUBT = 4 * POINT
 _IMBALANCE = 3 * POINT  # how far below a full cell of LFP its neighbours are taken to lie
@@ -125,17 +126,21 @@ class Leg:
         tape = self._tape
         last = self.points - 1
         hysteresis_uv = self._kind.hysteresis_uv
+        frozen = True
         for point in range(self.points):
             slot = self._slots[point] if 0 < point < last else DOWN if point else UP
             ticks = tape.ticks[slot * tape.cells + cell]
             if not 0 < point < last:
                 ticks = tape.bottom.ticks[cell] if point else tape.top.ticks[cell]
+            frozen = frozen and abs(ticks - tape.top.ticks[cell]) <= _FROZEN_TICKS
             drop_uv = self._circuit.drop_uv(cell, self.currents[point], self.lags[point])
             drop_uv += hysteresis_uv if slot >= UP else -hysteresis_uv
             self.rested[cell * MOST_POINTS + point] = max(
                 0, min(_MOST_TICKS, ticks - (drop_uv >> TICK_SHIFT))
             )
         self._anchor(cell)
+        if frozen:
+            self.doubt[cell] = self.span
 
     def _anchor(self, cell: int) -> None:
         """A sloping curve shows where a leg's top lies. On LFP that has to be counted from full."""

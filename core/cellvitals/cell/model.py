@@ -193,6 +193,11 @@ class CellModel(Observer):
             self._agenda.waiting |= 1 << SWING
             yield False
 
+    def volts_per_c(self, cell: int) -> int:
+        """From steps out of rest, or else from any load; 0 while neither has been seen in mild weather."""
+        mild = self.resistance.is_mild(self.tape.temperature_mc)
+        return self._states[cell].volts_per_c or (self.circuit.volts_per_c(cell) if mild else 0)
+
     def is_interrupted(self) -> bool:
         """Whether charge keeps flowing unseen."""
         return self.lost >= _MANY_BREAKS and self.tape.span() < _SHORTEST_LEG

@@ -39,12 +39,18 @@ class Resistance:
     def forget_before(self) -> None:
         self.before_current = _NONE
 
+    def is_mild(self, temperature_mc: int) -> bool:
+        """Whether a resistance at this temperature says anything of wear."""
+        profile = self._profile
+        return (
+            temperature_mc == MISSING
+            or profile.resistance_from_mc <= temperature_mc <= profile.resistance_to_mc
+        )
+
     def measure(self) -> None:
         block = self._block
-        profile = self._profile
         step = block.current - self.before_current
-        now_mc = block.temperature()
-        mild = now_mc == MISSING or profile.resistance_from_mc <= now_mc <= profile.resistance_to_mc
+        mild = self.is_mild(block.temperature())
         usable = self.before_current != _NONE and abs(step) >= _SMALLEST_STEP and mild
         for cell in range(block.cells):
             state = self._states[cell]

@@ -46,10 +46,10 @@ class Counted(Method):
         colder_mc = self._climate.colder_mc(count_mc)
         if not LEAST_CAPACITY < state.count < MOST_CAPACITY:
             reading.reason = OUT_OF_RANGE
-        elif state.count_sigma > _WORST_SIGMA:
-            reading.reason = TOO_UNCERTAIN
         elif colder_mc > TOO_COLD_MC:
             reading.reason = TEMPERATURE
+        elif state.count_sigma > _WORST_SIGMA:
+            reading.reason = TOO_UNCERTAIN
         else:
             self._climate.note(count_mc)
         reading.capacity = state.count

@@ -219,9 +219,9 @@ def judge(count: Event, climate: Climate) -> Answer | int:
     colder_c = climate.colder_c(count.temperature_c)
     if not 0.1 < capacity < 1.6:
         return codes.OUT_OF_RANGE
-    if sigma > 0.05:
-        return codes.TOO_UNCERTAIN
     if colder_c > 8:
         return codes.TEMPERATURE
+    if sigma > 0.05:
+        return codes.TOO_UNCERTAIN
     climate.note(count.temperature_c)
     return Answer(capacity, sigma + 0.01 * max(0, colder_c - HARMLESS_C))

@@ -56,9 +56,10 @@ class CellModel:
         self._update_circuits(span)
         circuit, figure = self._circuits[cell], self.charges[cell].figure
         drop_v = circuit.drop_v(current, self.lagged)
-        strained = -drop_v > 1.5 * self._rate * min(circuit.steady, circuit.warm or math.inf)
-        owed = figure.capacity - 2 * figure.sigma - drawn if figure and strained else 0.0
-        return max(self._learnt[cell].soc_at(voltage_v - drop_v), owed)
+        rated_v = self._rate * min(circuit.steady, circuit.warm or math.inf)
+        owed = figure.capacity - 2 * figure.sigma - drawn if figure and -drop_v > 1.5 * rated_v else 0.0
+        soc_at = self._learnt[cell].soc_at
+        return max(soc_at(voltage_v - drop_v) - soc_at(self._trace.empty_v + rated_v), owed)
 
     def final_soc(self, cell: int) -> float | None:
         if not len(self._trace.wakes) or self.steps.after(len(self._trace.spans.last)).reversed:

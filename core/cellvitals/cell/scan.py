@@ -84,9 +84,9 @@ class Scan:
         self._low_ticks = low_uv >> TICK_SHIFT
         self.first = 0
         for point in range(leg.points):
-            lag = leg.lags[point] >> 12
+            lag = leg.lags[point] >> 8
             self.rested[point] = leg.rested[cell * MOST_POINTS + point]
-            load = (leg.slow_sigma[cell] >> TICK_SHIFT) * lag >> 8
+            load = (leg.slow_sigma[cell] >> TICK_SHIFT) * lag + _HALF >> _GAIN_SHIFT
             self._loads[point] = max(-_MOST_LOAD_TICKS, min(_MOST_LOAD_TICKS, load))
             early = int(mul(slow, leg.lags[point] + rate)) // 10 * 3 >> COARSER
             self._knees[point] = max(-_LEAST_SIZE // 2, min(2 * _LEAST_SIZE, early))

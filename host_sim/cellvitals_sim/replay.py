@@ -158,12 +158,14 @@ class Replay:
             yield reading
         scene = found.scene
         stepped = {step.cell: step.smoothed for step in scene.steps}
-        for cell, quick in enumerate(found.model.steps.after(len(scene.trace.spans.last)).quick.tolist()):
+        for cell in range(self.cells):
             health = CellHealth(soc=found.model.final_soc(cell))
             if figure := found.readings and found.figure(cell):
                 health.capacity_ah = figure.capacity * profile.rated_ah
                 health.sigma_ah = figure.sigma * profile.rated_ah
-            health.resistance_ohm = stepped.get(cell, quick) / profile.rated_ah or None
+            health.resistance_ohm = (
+                stepped.get(cell, found.model.final_quick(cell)) / profile.rated_ah or None
+            )
             if health.resistance_ohm and profile.cell.new_resistance_ohm:
                 health.soh_r = max(0, 2 - health.resistance_ohm / profile.cell.new_resistance_ohm)
             outcome.cells.append(health)

@@ -84,7 +84,9 @@ class Filter:
         # The part of this reading's bias that the method's offset does not stand for.
         excess = min(max(0, answer.offset**2 - answer.lever**2) / UNIT**2, VAGUE)
         fresh = excess
-        if slot is None:  # the figure may carry this very bias already
+        if slot is None:  # the figure may carry this very bias already; any more is freed, as variance
+            self.covariance[0, 0] += max(0, self._bias**2 - excess)
+            self._bias = min(self._bias, np.sqrt(excess))
             fresh = 0 if self.covariance[0, 0] >= VAGUE else max(0, excess - self._bias**2)
         noise = min((answer.noise / UNIT) ** 2 * self._repeats + EXCESS_WEIGHT * fresh, 4 * VAGUE)
         miss = float(np.clip(answer.level / UNIT - sensitivity @ self.state, -8, 8))

@@ -67,7 +67,7 @@ class Charge:
         voltage_v = float(frame.voltage_v[self._cell])
         self.rested_v = voltage_v - circuit.drop_v(frame.current, frame.lagged) - hysteresis_v
         load = max(abs(frame.current), abs(frame.lagged))
-        doubt_v = 0.005 + self._kind.hysteresis_v + circuit.sigma * load
+        doubt_v = 0.005 + 1.5 * self._kind.hysteresis_v + circuit.sigma * load
         least, most = (learnt.curve.depth_at(self.rested_v + side * doubt_v) for side in (1, -1))
         depth = (least + most) / 2
         self.below_full = math.nan

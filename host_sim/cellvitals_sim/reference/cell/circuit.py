@@ -21,7 +21,7 @@ class Circuit:
 
     @property
     def slow(self) -> float:
-        return self.measured_slow or 0.06 + self.measured_quick / 5
+        return self.measured_slow or min(0.06 + self.measured_quick / 5, self.quick)
 
     @property
     def steady(self) -> float:
@@ -29,7 +29,11 @@ class Circuit:
 
     @property
     def sigma(self) -> float:
-        return self.slow / (3 if self.measured_slow else 2) + (self.measured_quick / 10 or 2 * USUAL_QUICK)
+        return self.slow / 3 + (self.measured_quick / 16 or 4 * USUAL_QUICK)
+
+    def rated_drop_v(self, rate: float) -> float:
+        """Under the load at which capacity is rated, at home temperature."""
+        return rate * min(self.steady, self.warm or self.steady)
 
     def drop_v(self, current: float, lagged: float) -> float:
         return self.quick * current + self.slow * lagged

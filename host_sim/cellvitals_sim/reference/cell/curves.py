@@ -15,12 +15,14 @@ _CONTINUED = np.r_[-4, KNOTS, 2]
 _ABOVE_FULL_V = 1.2  # for a whole capacity more
 _BELOW_EMPTY_V = 29.36
 _TAPER_V = 0.015
-_OXIDES = {
-    ("lco",): families.LCO_MV,
-    ("nmc",): families.NMC_MV,
-    ("nmc", "nca"): families.SILICON_MV,
-    ("nca",): families.NCA_MV,
-}
+# Each family, the chemistries that it may go by, and its share of the usual curve.
+_OXIDES = (
+    (families.LCO_MV, ("lco",), 1),
+    (families.NMC_MV, ("nmc",), 1),
+    ((2 * np.array(families.NMC_MV) + families.NCA_MV) // 3, ("nmc",), 1),
+    (families.SILICON_MV, ("nmc", "nca"), 4),
+    (families.NCA_MV, ("nca",), 10),
+)
 
 
 class Curve:
@@ -47,7 +49,7 @@ class Curve:
         return Curve(self.volts_at(top + (1 - top) * KNOTS))
 
 
-def _family(millivolts: tuple[int, ...]) -> Curve:
+def _family(millivolts: ArrayLike) -> Curve:
     return Curve(np.array(millivolts) / 1000)
 
 
@@ -67,10 +69,12 @@ class Kind:
             self.curves = [Curve(empty_v + (_family(families.NMC_MV).volts - 3) * (full_v - empty_v) / 1.2)]
             self.costs, shares = np.zeros(1), [1]
         else:
-            self.curves = [_family(table).charged_to(full_v - _TAPER_V) for table in _OXIDES.values()]
-            self.costs, shares = np.array([0.0, 0, 4, 4]) * (full_v > 4.22), [1, 2, 6, 8]
+            self.curves = [_family(table).charged_to(full_v - _TAPER_V) for table, _, _ in _OXIDES]
+            shares = [share for _, _, share in _OXIDES]
             if chemistry:
-                self.costs = np.array([6.0 * (chemistry not in names) for names in _OXIDES])
+                self.costs = np.array([6.0 * (chemistry not in names) for _, names, _ in _OXIDES])
+            else:  # cells rich in nickel are not charged so high
+                self.costs = np.array([4.0 * ("nca" in names and full_v > 4.22) for _, names, _ in _OXIDES])
         weights = (self.costs == 0) * shares
         self.usual = Curve(np.average([curve.volts for curve in self.curves], axis=0, weights=weights))
 

@@ -159,15 +159,16 @@ class Framer:
             usual = float(np.median([before, current, self._lag]))
             moved += usual * gap_s / 3600
             mean = self._read[span] - offset
-            unknown = (abs(current - before) + abs(mean - self._lag)) / 8 + abs(mean) / 50
-        else:
-            usual, unknown = current / 2, min(abs(before), abs(current)) / 2
+            unknown = gap_s * ((abs(current - before) + abs(mean - self._lag)) / 20 + abs(mean) / 50)
+        else:  # a small load either side is the product's own, and stopped with it
+            usual, load = current / 2, min(abs(before), abs(current))
+            unknown = load / 2 * (gap_s if load > 0.1 else min(gap_s, 600))
         self._follow(usual, gap_s)
         self._awake_s = max(0, self._awake_s - gap_s)
         self._longest_s = BLOCK_S
         self._note_previous(rows.voltage_v[row], current)
         lagged = _PROMPT * current + (1 - _PROMPT) * self._lag
-        doubt = min((unknown + _ASLEEP) * gap_s / 3600 + self._is_miscounted(span + 1), 1)
+        doubt = min((unknown + _ASLEEP * gap_s) / 3600 + self._is_miscounted(span + 1), 1)
         return Frame(row, span, rows.voltage_v[row], current, lagged, moved, doubt, gap_s=gap_s)
 
     def _note_previous(self, voltage_v: Floats, current: float) -> None:

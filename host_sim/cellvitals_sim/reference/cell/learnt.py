@@ -9,6 +9,7 @@ from .curves import Kind
 
 _GROWTH_A_DEGREE = 0.0248  # of the resistance's logarithm, as it gets colder
 _FASTEST_GROWTH = 0.02  # in a cycle
+_MEMORY_CYCLES = 3
 _LEAST_GROWTH = -0.05
 _OTHER_CELL = 0.35
 
@@ -19,6 +20,7 @@ class Learnt:
     def __init__(self, kind: Kind, empty_v: float) -> None:
         self._kind, self._empty_v = kind, empty_v
         self.sigma = self.unseen = self._learnt_at = self._measured_at = 0.0
+        self.from_charge = False  # whether the leg that taught the curve was one
         self.forget()
 
     def forget(self) -> None:
@@ -37,11 +39,14 @@ class Learnt:
 
     def follow_resistance(self, circuit: Circuit, now_c: float, home_c: float, exposure: float) -> bool:
         """Slowly upwards and quickly downwards. Returns whether it fell as only another cell's could."""
-        seen = np.log(circuit.steady) + _GROWTH_A_DEGREE * np.nan_to_num(now_c - 25)
+        seen = np.log(circuit.steady) - _GROWTH_A_DEGREE * np.fmax(0, 25 - now_c)
         if np.isnan(self._log_resistance):
             self._log_resistance = seen
         change = seen - self._log_resistance
-        taken = min(change * 2 / 3, 0.01 + _FASTEST_GROWTH * (exposure - self._measured_at))
+        cycles = exposure - self._measured_at
+        taken = min(
+            change * np.clip(cycles / _MEMORY_CYCLES, 0.25 * (change < 0), 1), _FASTEST_GROWTH * cycles
+        )
         self._log_resistance += taken
         self._growth = max(self._growth + taken, _LEAST_GROWTH)
         self._measured_at = exposure

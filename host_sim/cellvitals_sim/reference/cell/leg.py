@@ -13,6 +13,7 @@ from .tape import CURRENT, DOWN, LAGGED, PITCH, SLOTS, UP, VOLTS, Tape
 _MOST_BETWEEN_ENDS = 11
 _CROWDED = 0.012
 _PAIR_SIGMA_V = 0.05
+_FROZEN_V = 0.0011
 _NEAR_TOP = 0.06
 _IMBALANCE = 0.03
 
@@ -29,11 +30,16 @@ class Leg:
     doubt: float  # of its charge
     coldest_c: float
     paired: bool  # whether it measured diffusion
-    whole_discharge: bool
+    direction: int
+    ended: bool
 
     @property
     def span(self) -> float:
         return float(self.depths[-1])
+
+    @property
+    def whole_discharge(self) -> bool:
+        return self.ended and self.direction < 0
 
 
 def take_legs(tape: Tape, kind: Kind, circuits: list[Circuit], ended: bool) -> list[Leg]:
@@ -52,20 +58,24 @@ def take_legs(tape: Tape, kind: Kind, circuits: list[Circuit], ended: bool) -> l
     rows = np.where(alive[DOWN, kept], DOWN, UP)
     points = np.vstack([tape.top.values, values[rows, kept], tape.bottom.values])
     unswayed_v = points[:, VOLTS].T - kind.hysteresis_v * np.where(np.r_[UP, rows, DOWN] == UP, 1, -1)
+    frozen = np.abs(points[:, VOLTS] - points[0, VOLTS]).max(axis=0) < _FROZEN_V
     legs = []
     for cell, circuit in enumerate(circuits):
         slow_sigma = _measure_diffusion(circuit, gaps, gaps[:, VOLTS][:, cell] - 2 * kind.hysteresis_v)
         rested_v = unswayed_v[cell] - points[:, [CURRENT, LAGGED]] @ [circuit.quick, circuit.slow]
+        below_full, doubt = _anchor(tape, kind.flat, cell)
         legs.append(
             Leg(
                 np.r_[0, depths[kept], tape.span],
                 rested_v,
                 points[:, LAGGED],
                 slow_sigma,
-                *_anchor(tape, kind.flat, cell),
+                below_full,
+                tape.span if frozen[cell] else doubt,
                 tape.coldest_c,
                 len(gaps) > 1,
-                ended and tape.direction < 0,
+                tape.direction,
+                ended,
             )
         )
     return legs

@@ -35,6 +35,7 @@ class CellModel:
 
     def __init__(self, trace: Trace, profile: Profile, climate: Climate) -> None:
         self._trace, self._rate = trace, profile.cell.discharge_c
+        self._mild_c = profile.cell.resistance_temperature_c
         self._kind = kind = Kind(profile)
         self._circuits = [Circuit() for _ in range(trace.cells)]
         self._learnt = [Learnt(kind, profile.empty_v) for _ in range(trace.cells)]
@@ -56,7 +57,7 @@ class CellModel:
         self._update_circuits(span)
         circuit, figure = self._circuits[cell], self.charges[cell].figure
         drop_v = circuit.drop_v(current, self.lagged)
-        rated_v = self._rate * min(circuit.steady, circuit.warm or math.inf)
+        rated_v = circuit.rated_drop_v(self._rate)
         owed = figure.capacity - 2 * figure.sigma - drawn if figure and -drop_v > 1.5 * rated_v else 0.0
         soc_at = self._learnt[cell].soc_at
         return max(soc_at(voltage_v - drop_v) - soc_at(self._trace.empty_v + rated_v), owed)
@@ -65,6 +66,12 @@ class CellModel:
         if not len(self._trace.wakes) or self.steps.after(len(self._trace.spans.last)).reversed:
             return None
         return max(0, min(1, self.charges[cell].shown(self.framer.charge_since, self.framer.open_s)))
+
+    def final_quick(self, cell: int) -> float:
+        """0 unless it is known, and the latest leg was in mild weather."""
+        coldest_c, hottest_c = self._mild_c
+        harsh = self._tape.coldest_c < coldest_c or self._tape.coldest_c > hottest_c
+        return 0.0 if harsh else float(self.steps.after(len(self._trace.spans.last)).quick[cell])
 
     def follow(self, event: Frame | Pause) -> None:
         self._update_circuits(event.span)
@@ -108,5 +115,5 @@ class CellModel:
         grown = tape.span >= max(_SHORTEST_LEG, self._fitted_span + growth)
         if grown and not self.ripe and self.steps.after(event.span).votes <= 0:
             self.ripe = Ripe(event.row, take_legs(tape, self._kind, self._circuits, ended), self._interrupted)
-            self._fitted_span = tape.span
+            self._fitted_span = tape.span - (0 if ended else _GROWN + 1e-9)  # its end is always fitted
             self._interrupted &= not self.ripe.legs[0].paired

@@ -82,8 +82,8 @@ class Steps:
             1, (self._quiet_s[step] - self._gap_starts_s[gaps].min(initial=self._latest_s)) / _STALE_S
         )
         self._latest_s, self._gaps_seen = self._quiet_s[step], gaps.stop
-        forgotten = max(_SHARES // 16, int(_SHARES / 2 * stale))
-        if weight < _FULL_WEIGHT:
-            forgotten = int(forgotten * weight / _FULL_WEIGHT) + 1
+        forgotten = max(int(_SHARES / 16 * min(weight / _FULL_WEIGHT, 1)) + 1, int(_SHARES / 2 * stale))
+        if stale == 1:
+            self._total = min(self._total, _FULL_WEIGHT)
         self._total = self._total * (1 - forgotten / _SHARES) + weight
         return int(weight / self._total * _SHARES) / _SHARES

@@ -16,7 +16,7 @@ from .learnt import Learnt
 from .leg import Leg
 from .scan import CHARGE_A_VOLT, Prior, Roughness, Scan, Shape
 
-_CELLS_IN_USE = Prior(0.92, 0.2, 0.1)
+_CELLS_IN_USE = Prior(0.92, 0.2, 0.08)
 # For a sloping curve, and for a flat one.
 _FAMILY_ROUGHNESS = Roughness(0.010, 0.042, 0.15), Roughness(0.030, 0.015, 0.15)
 _OWN_ROUGHNESS = Roughness(0.007, 0.012, 0.06), Roughness(0.020, 0.010, 0.06)
@@ -41,7 +41,7 @@ class Swing:
 def family_shapes(kind: Kind) -> list[Shape]:
     if kind.flat:
         rested, loaded = kind.curves
-        return [*(Shape(rested, 1, size) for size in (0.9, 1, 1.1)), Shape(loaded, 0, 1)]
+        return [*(Shape(rested, 1, size) for size in (0.875, 1, 1.125)), Shape(loaded, 0, 1)]
     pairs = zip(kind.curves, kind.costs, strict=True)
     return [Shape(curve, kept, cost=cost) for curve, cost in pairs for kept in (0.2, 1)]
 
@@ -88,26 +88,28 @@ class SwingFit:
     ) -> None:
         circuit, learnt, kind = self.circuit, self.learnt, self.kind
         rate = self.profile.cell.discharge_c
-        low_v = self.profile.empty_v + rate * min(circuit.steady, circuit.warm or np.inf)
+        low_v = self.profile.empty_v + circuit.rated_drop_v(rate)
         scan = Scan(kind, leg, circuit.slow, rate, low_v)
         common = self._common_doubt(leg)
-        if learnt.capacity:
-            self._fit_own(swing, scan, learnt.expected(leg.coldest_c, exposure), common)
+        own_sigma = self._fit_own(swing, scan, leg, exposure) if learnt.capacity else 0.0
+        swing.sigma = own_sigma and _in_quadrature(own_sigma, common)
         just_counted = since_count < _JUST_COUNTED
-        if swing.sigma and not just_counted and not self._families_may_help(swing, leg):
+        if swing.sigma and not just_counted and not self._families_may_help(swing, leg, own_sigma):
             return
         fit = scan.fit(family_shapes(kind), _FAMILY_ROUGHNESS[kind.flat], _CELLS_IN_USE)
         if not fit:
             return
-        sigma = _in_quadrature(fit.sigma, fit.unseen * (0.6 if kind.strange else 0.07), 0.012, common)
-        own_sigma = swing.sigma or np.inf
-        if swing.sigma:
-            swing.own_share = 1 - 1 / (1 + min(sigma / own_sigma, 3) ** 4)
+        of_unseen = fit.unseen * (0.04 if kind.flat else 0.6 if kind.strange else 0.07)
+        sigma = _in_quadrature(fit.sigma, of_unseen, 0.012, common)
+        if own_sigma:
+            swing.own_share = 1 - 1 / (1 + min(sigma / swing.sigma, 3) ** 4)
         swing.capacity = fit.capacity + swing.own_share * (swing.capacity - fit.capacity)
-        if sigma < own_sigma:
+        if not own_sigma or sigma < swing.sigma:
             swing.sigma, swing.unseen = sigma, fit.unseen
 
-        lesson = Answer(swing.capacity, sigma) if sigma < 0.9 * own_sigma else None
+        # A charge shows the knee less well than a discharge.
+        margin = 1.1 if learnt.from_charge and leg.whole_discharge else 0.9
+        lesson = Answer(swing.capacity, sigma) if not own_sigma or sigma < margin * own_sigma else None
         # A counted capacity is better than a fitted one to learn the curve with.
         first = np.isfinite(since_count) and not learnt.capacity
         worth_it = first or (just_counted and (lesson or swing.unseen < learnt.unseen + 0.05))
@@ -116,27 +118,30 @@ class SwingFit:
         if lesson:
             learnt.curve, learnt.empty_depth = scan.trace_curve(fit.best, lesson.capacity)
             learnt.note_lesson(lesson.capacity, lesson.sigma, swing.unseen, exposure)
+            learnt.from_charge = leg.direction > 0
 
     def _common_doubt(self, leg: Leg) -> float:
         """Of another load than the rated one, of cold, and of the count."""
         load = leg.lagged[-2] + self.profile.cell.discharge_c
         other_load = 0.37 * CHARGE_A_VOLT * abs(self.circuit.slow * load)
         cold = 0.004 * max(0, self.climate.colder_c(leg.coldest_c) - HARMLESS_C)
-        return _in_quadrature(min(other_load + cold, 1), min(leg.doubt / leg.span, 1))
+        miscount = leg.doubt if self.kind.flat else leg.doubt / leg.span
+        return _in_quadrature(min(other_load + cold, 1), min(miscount, 1))
 
-    def _fit_own(self, swing: Swing, scan: Scan, expected: tuple[float, float], common: float) -> None:
+    def _fit_own(self, swing: Swing, scan: Scan, leg: Leg, exposure: float) -> float:
+        """Returns the sigma, without what the families' fit shares; or 0 if nothing fits."""
         learnt = self.learnt
         shapes = [Shape(learnt.curve, kept, learnt.capacity / learnt.empty_depth) for kept in (0.45, 1.05)]
-        fit = scan.fit(shapes, _OWN_ROUGHNESS[self.kind.flat], Prior(*expected, expected[1]))
-        if fit:
-            swing.sigma = _in_quadrature(
-                fit.sigma, (fit.capacity - learnt.capacity) / 8, common, learnt.sigma
-            )
-            swing.capacity, swing.unseen, swing.own_share = fit.capacity, fit.unseen, 1.0
+        capacity, sigma = learnt.expected(leg.coldest_c, exposure)
+        fit = scan.fit(shapes, _OWN_ROUGHNESS[self.kind.flat], Prior(capacity, sigma, sigma))
+        if not fit:
+            return 0.0
+        swing.capacity, swing.unseen, swing.own_share = fit.capacity, fit.unseen, 1.0
+        return _in_quadrature(fit.sigma, (fit.capacity - learnt.capacity) / 8, learnt.sigma)
 
-    def _families_may_help(self, swing: Swing, leg: Leg) -> bool:
+    def _families_may_help(self, swing: Swing, leg: Leg, own_sigma: float) -> bool:
         deeper = swing.unseen < self.learnt.unseen - 0.03
-        drifted = swing.sigma > 1.25 * self.learnt.sigma
+        drifted = own_sigma > 1.25 * self.learnt.sigma
         return (deeper or drifted or (leg.whole_discharge and self.alone)) and swing.unseen / 5 < swing.sigma
 
     def _judge(self, swing: Swing, leg: Leg, figure: Answer | None, since_count: float) -> int:

@@ -9,6 +9,7 @@ from .learnt import Learnt
 
 _MOST_OFFSET = 1 / 12
 _LEAST_ROOM = 0.015
+_TAPER_ROOM = 0.04
 _ROUND_S = 4 * 3600
 _LONGEST_S = 2**28 / 1000
 
@@ -58,8 +59,8 @@ class Zero:
             return
         still.charge += frame.moved
         still.elapsed_s += frame.elapsed_s
-        if size < 0.02 and math.isnan(self._charge.below_full):
-            self._idle = size
+        if self._idle or (size < 0.02 and math.isnan(self._charge.below_full)):
+            self._idle = min(self._idle or math.inf, size + 1e-6)
         moved_v = rested_v - still.rested_v
         if abs(moved_v) > 0.03:
             if still.elapsed_s >= _ROUND_S / 2:
@@ -92,7 +93,10 @@ class Zero:
         if not below_full < _LEAST_ROOM:
             return
         if trip and _ROUND_S <= trip.elapsed_s < _LONGEST_S and trip.doubt > _LEAST_ROOM / 4:
-            left_over, room = trip.charge + below_full, _LEAST_ROOM + trip.doubt
+            left_over, room = (
+                trip.charge + below_full,
+                (_LEAST_ROOM if self._flat else _TAPER_ROOM) + trip.doubt,
+            )
             if abs(left_over) > room and not frame.balancing:
                 self._move(frame, left_over / trip.elapsed_s * 3600 / 2)
             self._bound = max(room, abs(left_over)) / trip.elapsed_s * 3600 / 4

@@ -9,63 +9,25 @@ from collections.abc import Iterable, Mapping
 
 from cellvitals_sim.profile.modules import AS_WRITTEN, PUBLIC, ROOT
 
-from .shrinking.flattening import Flattener
-from .shrinking.hoisting import hoist
-from .shrinking.inlining import inline
+from .shrinking.layout import Files, lay_out
 from .shrinking.linking import Program, link, stem_of
-from .shrinking.placing import (
-    START_UP,
-    defer,
-    lasting_names,
-    names_in,
-    own_file,
-    reach,
-    shed_members,
-    with_imports,
-)
-from .shrinking.renaming import Renamer, spelt_paths
-from .shrinking.syntax import copied, every, functions_in, is_store
+from .shrinking.plan import Plan
+from .shrinking.renaming import Renamer
+from .shrinking.syntax import functions_in
 
 _PARTS = "Parts"  # its constructor makes all of a gauge's parts
 _MAIN = stem_of(ROOT)
-
-Files = dict[str, list[ast.stmt]]  # by their stems
-
-
-def _steady_members(running: list[ast.stmt], flattener: Flattener) -> set[str]:
-    """Those that only start-up assigns."""
-    sites = every(ast.Attribute, *(each for each in functions_in(running) if each.name != "__init__"))
-    changing = {site.attr for site in sites if is_store(site)} | flattener.assigned_by_name
-    return set().union(*flattener.owners_of_members()) - changing - flattener.computed
+# It wires the same parts in another way, so it is built as a program of its own.
+_APART = "cellvitals/alone.py"
 
 
-def _tightened(body: list[ast.stmt], roots: set[str], steady: set[str], kernels: set[str]) -> list[ast.stmt]:
-    inline(body, roots, steady, kernels)
-    body = reach(body, roots)
-    for function in functions_in(body):
-        if function.name != "__init__":
-            hoist(function, steady)
-    return body
-
-
-def _laid_out(program: Program, flattener: Flattener, kernels: set[str]) -> Files:
-    defer(program, flattener.starter)
-    roots = {stem_of(path): set(names) for path, names in program.exports.items()} | program.late
-    roots[_MAIN] |= lasting_names(program, roots)
-    running = reach(program.body, set().union(*(names for stem, names in roots.items() if stem != START_UP)))
-    steady = _steady_members(running, flattener)
-    files = {_MAIN: _tightened(copied(reach(program.body, roots[_MAIN])), roots[_MAIN], steady, kernels)}
-    shared = names_in(files[_MAIN])
-    for stem in sorted(roots.keys() - files.keys()):
-        body = own_file(program.body, roots[stem], shared)
-        if stem == START_UP:
-            named = {site.attr for site in every(ast.Attribute, *running)}.union(
-                *spelt_paths(running).values()
-            )
-            shed_members(body, flattener.merged_members() - named)
-        elif stem not in program.late:
-            body = _tightened(body, roots[stem], steady, kernels)
-        files[stem] = with_imports(body, roots[stem], shared)
+def _built(program: Program, main: str, kernels: set[str], submodules: set[str]) -> Files:
+    plan = Plan(program, _PARTS, kernels)
+    files = lay_out(program, plan, main, kernels)
+    renamer = Renamer(files, main, plan.kept)
+    renamer.rename_locals(plan.interface | program.public)
+    renamer.rename_members(plan.members_by_object())
+    renamer.rename_globals(program.public, set().union(*program.late.values()), submodules | files.keys())
     return files
 
 
@@ -73,28 +35,21 @@ def shrink(
     sources: dict[str, str], joined: Iterable[str] = (), public: Mapping[str, tuple[str, ...]] = PUBLIC
 ) -> dict[str, str]:
     """`sources` are the core's files by path. Those in `joined` are loaded with the package."""
-    program = link(sources, joined, public)
     as_written = [path for path, names in public.items() if names == AS_WRITTEN]
     kernels = {each.name for path in as_written for each in functions_in(ast.parse(sources[path]).body)}
-    flattener = Flattener(program, _PARTS, kernels)
-    flattener.flatten()
-    files = _laid_out(program, flattener, kernels)
-    renamer = Renamer(files, _MAIN, flattener.kept)
-    renamer.rename_locals(flattener.interface | program.public)
-    renamer.rename_members(flattener.owners_of_members())
-    renamer.rename_globals(
-        program.public, set().union(*program.late.values()), {*files, *map(stem_of, as_written)}
-    )
+    submodules = set(map(stem_of, public))
+    together = [*(path for path in public if path != _APART), *joined]
+    files = _built(link(sources, together, public), _MAIN, kernels, submodules)
+    if _APART in public:
+        apart = link(sources, [_APART], public)
+        apart.exports = {_APART: sorted(apart.public)}
+        files |= _built(apart, stem_of(_APART), kernels, submodules)
     texts = {
         stem: ast.unparse(ast.fix_missing_locations(ast.Module(body, []))) for stem, body in files.items()
     }
     # Names differ between builds. Files of two, as a power cut in a deploy leaves, must not run together.
     stamp = "build_" + hashlib.sha256(repr(sorted(texts.items())).encode()).hexdigest()[:8]
-    shrunk = {
-        ROOT.replace(_MAIN, stem): f"{stamp} = 1\n{text}\n"
-        if stem == _MAIN
-        else f"from . import {stamp}\n{text}\n"
-        for stem, text in texts.items()
-    }
+    shrunk = {ROOT.replace(_MAIN, stem): f"from . import {stamp}\n{text}\n" for stem, text in texts.items()}
+    shrunk[ROOT] = f"{stamp} = 1\n{texts[_MAIN]}\n"
     # The compiler folds `const` by its spelling, so nothing need import it.
     return shrunk | {path: sources[path].replace("from .compat import const", "") for path in as_written}

@@ -85,9 +85,6 @@ class Flow:
         names = self.classes if ANY in values else {v.of for v in values if v.kind in ("object", "class")}
         return sorted(name for name in names if member in self.members[name])
 
-    def local(self, function: ast.FunctionDef, name: str) -> Values:
-        return self.slots[function, name]
-
     def _expose(self, name: str, program: Program) -> None:
         """A user may call what is public, with anything, or with the class that an argument is said to be."""
         shown = [each for each in program.body if isinstance(each, ast.FunctionDef) and each.name == name]

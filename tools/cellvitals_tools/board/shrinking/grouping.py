@@ -31,24 +31,20 @@ def _made_once(flow: Flow, root: str) -> list[str]:
     return once
 
 
-def _mergeable(flow: Flow, root: str, kept: Collection[str], dynamic: Collection[ast.stmt]) -> list[str]:
+def _mergeable(flow: Flow, root: str, kept: Collection[str]) -> list[str]:
     barred = set(kept) | {ast.unparse(base) for owner in flow.classes.values() for base in owner.bases}
     for node in flow.held:
         if isinstance(node, ast.Attribute):
             owners = flow.owners(flow.held[node.value], node.attr)
-            for owner in owners:
-                statements = flow.members[owner][node.attr]
-                needs_class = any(each in dynamic or isinstance(each, ast.Assign) for each in statements)
-                if len(owners) > 1 or needs_class:
-                    barred.add(owner)
+            statements = [each for owner in owners for each in flow.members[owner][node.attr]]
+            if len(owners) > 1 or any(isinstance(each, ast.Assign) for each in statements):
+                barred.update(owners)
     return [name for name in _made_once(flow, root) if name not in barred]
 
 
-def choose_groups(
-    flow: Flow, root: str, kept: Collection[str], dynamic: Collection[ast.stmt]
-) -> dict[str, int]:
+def choose_groups(flow: Flow, root: str, kept: Collection[str]) -> dict[str, int]:
     """Each merged class's group. Those that the same functions use go together, while there is room."""
-    merged = _mergeable(flow, root, kept, dynamic)
+    merged = _mergeable(flow, root, kept)
     links = [{Value("object", name)} for name in merged]
     uses: list[Counter[str]] = []
     fields: dict[str, set[str]] = {name: set() for name in merged}

@@ -9,7 +9,8 @@ from collections.abc import Collection, Iterator
 from itertools import count
 from typing import Any
 
-from .hoisting import is_steady, shorten_links, unhoist
+from .effects import Effects
+from .hoisting import is_steady, substitute, unhoist
 from .syntax import (
     COMPREHENSIONS,
     assign,
@@ -18,7 +19,6 @@ from .syntax import (
     functions_in,
     gives_plain_arguments,
     global_uses,
-    is_store,
     load,
     local_names,
     parameters,
@@ -31,7 +31,6 @@ from .syntax import (
 _FUNCTION_BYTES = 40
 _CALL_BYTES = 4
 _SCOPED = (ast.Yield, ast.YieldFrom, ast.Lambda, ast.Global, ast.ImportFrom, ast.Import, *COMPREHENSIONS)
-_PURE = {"abs", "bool", "int", "len", "max", "min", "range", "sum"}
 _HEADS = {ast.If: "test", ast.For: "iter"} | dict.fromkeys(
     (ast.Expr, ast.Assign, ast.AugAssign, ast.Return), "value"
 )
@@ -40,6 +39,10 @@ _HEADS = {ast.If: "test", ast.For: "iter"} | dict.fromkeys(
 def _bytes_in(body: list[ast.stmt]) -> int:
     """Roughly."""
     return sum(2 if isinstance(node, ast.Attribute | ast.Call | ast.stmt) else 1 for node in walk(*body))
+
+
+def _is_small(node: ast.expr) -> bool:
+    return isinstance(node, ast.Constant) and node.value in (None, *range(48))
 
 
 def _evaluated(node: ast.AST) -> Iterator[ast.AST | None]:
@@ -77,33 +80,22 @@ def _with_one_exit(body: list[ast.stmt], result: str) -> list[ast.stmt] | None:
     return module.body
 
 
+def _substituted(callee: ast.FunctionDef, values: dict[str, ast.expr]) -> list[ast.stmt]:
+    module = ast.Module(copied(callee.body), [])
+    substitute(module, values)
+    return module.body
+
+
 class _Inliner:
-    def __init__(
-        self, body: list[ast.stmt], kept: Collection[str], steady: Collection[str], pure: set[str]
-    ) -> None:
-        self._steady = steady
+    def __init__(self, body: list[ast.stmt], kept: Collection[str], effects: Effects) -> None:
+        self._effects = effects
+        self._steady = effects.steady
         self._functions = {node.name: node for node in body if isinstance(node, ast.FunctionDef)}
         self._kept = kept
         self._uses = Counter(use.id for statement in body for use in global_uses(statement))
-        self._pure = pure | _PURE
-        while more := {
-            n for n, f in self._functions.items() if n not in self._pure and self._is_pure(*f.body)
-        }:
-            self._pure |= more
         self._done: set[ast.FunctionDef] = set()
         self._chosen: dict[str, ast.FunctionDef] = {}
         self._numbers = count()
-
-    def _is_pure(self, *roots: ast.AST) -> bool:
-        return not any(
-            isinstance(node, _SCOPED)
-            or (isinstance(node, ast.Attribute | ast.Subscript) and is_store(node))
-            or (isinstance(node, ast.Call) and not self._is_pure_callee(node.func))
-            for node in walk(*roots)
-        )
-
-    def _is_pure_callee(self, callee: ast.expr) -> bool:
-        return (getattr(callee, "id", None) or getattr(callee, "attr", None)) in self._pure
 
     def finish(self, function: ast.FunctionDef) -> None:
         """Its callees first, so that its size is known before its own callers ask."""
@@ -139,40 +131,28 @@ class _Inliner:
         """Whether no callee can change it."""
         return isinstance(node, ast.Constant | ast.Name) or is_steady(node, self._locals, self._steady)
 
-    def _substituted(self, callee: ast.FunctionDef, values: dict[str, ast.expr]) -> list[ast.stmt]:
-        def change(node: ast.AST) -> Any:
-            if not isinstance(node, ast.Name) or node.id not in values:
-                return shorten_links(node)
-            return (
-                ast.Name(ast.unparse(values[node.id]), node.ctx)
-                if is_store(node)
-                else copied(values[node.id])
-            )
-
-        module = ast.Module(copied(callee.body), [])
-        rewrite(module, change)
-        return module.body
-
     def _as_expression(self, call: ast.Call, callee: ast.FunctionDef) -> ast.expr:
         if not isinstance(callee.body[0], ast.Return):
             return call
         values = dict(zip(parameters(callee), call.args, strict=True))
         reads = Counter(node.id for node in every(ast.Name, callee))
         for name, value in values.items():
-            if not self._is_simple(value) and not (reads[name] < 2 and self._is_pure(value, *callee.body)):
+            if not self._is_simple(value) and not (
+                reads[name] < 2 and self._effects.commute(value, *callee.body)
+            ):
                 return call
-        return getattr(self._substituted(callee, values)[0], "value", None) or ast.Constant(None)
+        return getattr(_substituted(callee, values)[0], "value", None) or ast.Constant(None)
 
     def _as_statements(self, call: ast.Call, callee: ast.FunctionDef, result: str) -> list[ast.stmt] | None:
         values: dict[str, ast.expr] = {name: load(result + name) for name in local_names(callee)}
         copies: list[ast.stmt] = []
         for name, argument in zip(parameters(callee), call.args, strict=True):
             lasts = isinstance(argument, ast.Name) or is_steady(argument, self._fixed, self._steady)
-            if lasts and name not in stored(callee):
+            if (lasts or _is_small(argument)) and name not in stored(callee):
                 values[name] = argument
             else:
                 copies.append(assign(result + name, argument))
-        body = _with_one_exit([*self._substituted(callee, values), ast.Return(None)], result)
+        body = _with_one_exit([*_substituted(callee, values), ast.Return(None)], result)
         if body is None:
             return None
         self._locals |= {result, *(result + name for name in values)}
@@ -200,13 +180,8 @@ class _Inliner:
                 own = set(walk(node))
                 passed = [each for each in before if each not in own and not self._is_simple(each)]
                 result = f"inlined_{next(self._numbers)}_"
-                reads = [
-                    load("_") if isinstance(each, ast.Attribute | ast.Subscript) and is_store(each) else each
-                    for each in passed
-                ]
-                if (not passed or self._is_pure(node, *reads)) and (
-                    body := self._as_statements(node, callee, result)
-                ):
+                movable = all(self._effects.commute(each, node) for each in passed)
+                if movable and (body := self._as_statements(node, callee, result)):
                     rewrite(statement, lambda each, old=node, new=result: load(new) if each is old else each)  # type: ignore[misc]
                     opened = [each for copy in body[:-1] for each in self._opened(copy)]
                     return [*opened, body[-1], *self._opened(statement)]
@@ -234,8 +209,8 @@ class _Inliner:
         ]
 
 
-def inline(body: list[ast.stmt], kept: Collection[str], steady: Collection[str], pure: set[str]) -> None:
-    """`kept` functions stay in any case. `steady` members never change, and `pure` callees change nothing."""
-    inliner = _Inliner(body, kept, steady, pure)
+def inline(body: list[ast.stmt], kept: Collection[str], effects: Effects) -> None:
+    """`kept` functions stay in any case."""
+    inliner = _Inliner(body, kept, effects)
     for function in functions_in(body):
         inliner.finish(function)

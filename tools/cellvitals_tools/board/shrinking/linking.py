@@ -43,7 +43,7 @@ class _Linker:
         self._sources = sources
         self._as_written = {path for path, names in public.items() if names == AS_WRITTEN}
         self._public = {name for names in public.values() for name in names}
-        self._modules: dict[str, _Module] = {}
+        self.modules: dict[str, _Module] = {}
         self._loading: list[str] = []
         self._fetched: dict[str, str] = {}
         self._count = 0
@@ -63,8 +63,8 @@ class _Linker:
     def load(self, path: str) -> _Module:
         if path in self._loading:
             raise ValueError(f"import cycle: {' -> '.join([*self._loading, path])}")
-        if path in self._modules:
-            return self._modules[path]
+        if path in self.modules:
+            return self.modules[path]
         self._loading.append(path)
         module = _Module()
         folder = Folder(module.constants)
@@ -76,7 +76,7 @@ class _Linker:
             elif (statement := folder.statement(node)) and path not in self._as_written:
                 body.append(statement)
                 module.names |= {name: self._unique(name) for name in defined_by(statement)}
-        self._modules[self._loading.pop()] = module
+        self.modules[self._loading.pop()] = module
         self.program.body += body
         for statement in body:
             if every(ast.ImportFrom, statement):
@@ -120,11 +120,13 @@ class _Linker:
         return ast.ImportFrom(stem, [ast.alias(name) for name in names], 1)
 
 
-def link(sources: Mapping[str, str], joined: Iterable[str], public: Mapping[str, tuple[str, ...]]) -> Program:
+def link(sources: Mapping[str, str], paths: Iterable[str], public: Mapping[str, tuple[str, ...]]) -> Program:
+    """These files, and all that they import."""
     linker = _Linker(sources, public)
     program = linker.program
-    for path in (*public, *joined):
-        module = linker.load(path)
+    for path in paths:
+        linker.load(path)
+    for path, module in linker.modules.items():
         if public.get(path):
             program.exports[path] = list(public[path])
             for name in sorted(module.constants.keys() & public[path]):

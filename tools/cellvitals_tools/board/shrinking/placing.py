@@ -9,9 +9,9 @@ import ast
 from collections import Counter
 from collections.abc import Collection, Iterable
 
-from .flattening import RECORD
+from .kinds import RECORD
 from .linking import Program
-from .syntax import assign, copied, defined_by, every, functions_in, global_uses, is_generator, load, walk
+from .syntax import assign, defined_by, every, functions_in, global_uses, is_generator, load, walk
 
 START_UP = "startup"
 _SCRATCH = "scratch_"
@@ -51,7 +51,6 @@ def names_in(body: list[ast.stmt]) -> set[str]:
 
 def defer(program: Program, starter: str) -> None:
     """Have `starter` imported where it is called, and every such import let go."""
-
     for holder in walk(*functions_in(program.body)):
         for block in (getattr(holder, "body", []), getattr(holder, "orelse", [])):
             for index, node in enumerate(block if isinstance(block, list) else ()):
@@ -65,26 +64,16 @@ def defer(program: Program, starter: str) -> None:
     program.body += ast.parse(_LET_GO).body
 
 
-def lasting_names(program: Program, roots: dict[str, set[str]]) -> set[str]:
-    """What must be the package's own: whatever start-up leaves alive, and classes that files share."""
+def lasting_names(program: Program, roots: dict[str, set[str]], kept: set[str]) -> set[str]:
+    """What must be the package's own: whatever start-up leaves alive, and `kept` classes that files share."""
     reaches = {stem: reach(program.body, names) for stem, names in roots.items()}
-    classes = Counter(
-        each.name for body in reaches.values() for each in body if isinstance(each, ast.ClassDef)
-    )
-    lasting = {RECORD, *(name for name, files in classes.items() if files > 1)}
-    lasting |= {each.name for each in program.body if isinstance(each, ast.ClassDef) and each.decorator_list}
+    files = Counter(name for body in reaches.values() for name in kept & names_in(body))
     start_up = reaches.get(START_UP, [])
     used_up = {getattr(loop.iter, "func", None) for loop in every(ast.For, *start_up)}
-    kept = {use.id for statement in start_up for use in global_uses(statement) if use not in used_up}
-    for each in start_up:
-        if isinstance(each, ast.ClassDef) or (isinstance(each, ast.FunctionDef) and is_generator(each)):
-            lasting |= kept & {each.name}
+    held = {use.id for statement in start_up for use in global_uses(statement) if use not in used_up}
+    generators = {each.name for each in start_up if isinstance(each, ast.FunctionDef) and is_generator(each)}
+    lasting = {RECORD, *(name for name in files if files[name] > 1), *held & (kept | generators)}
     return lasting | ({"let_go_"} if program.late else set())
-
-
-def own_file(body: list[ast.stmt], roots: set[str], shared: set[str]) -> list[ast.stmt]:
-    """A file other than the package's, which defines `shared`. Its imports come later."""
-    return copied(reach(body, roots, shared))  # type: ignore[no-any-return]
 
 
 def with_imports(body: list[ast.stmt], roots: set[str], shared: set[str]) -> list[ast.stmt]:

@@ -11,7 +11,7 @@ from itertools import chain, count, product
 from keyword import iskeyword
 from string import ascii_letters
 
-from .flattening import SPELT
+from .respelling import spelt_paths
 from .syntax import defined_by, every, functions_in, global_uses, local_names
 
 # Firmware holds these strings in flash: every MicroPython, and then any that has the usual modules.
@@ -46,13 +46,6 @@ def _members_named_in(owner: ast.ClassDef) -> Iterator[tuple[ast.AST, str]]:
             )
         elif isinstance(member, ast.Assign):
             yield from ((target, "id") for target in member.targets)
-
-
-def spelt_paths(body: list[ast.stmt]) -> dict[ast.Constant, list[str]]:
-    texts = {node: node.value for node in every(ast.Constant, *body) if isinstance(node.value, str)}
-    return {
-        node: text.removeprefix(SPELT).split(".") for node, text in texts.items() if text.startswith(SPELT)
-    }
 
 
 class Renamer:

@@ -62,8 +62,9 @@ class Solves:
                             yield
                         self._check_against_charge()
                     self._announce()
-                    while not reading.reason and next(self._fuser):
-                        yield
+                    if not reading.reason:
+                        while next(self._fuser):
+                            yield
                 self._agenda.waiting &= ~(1 << method.source)
             yield
 

@@ -43,19 +43,21 @@ class Ageing:
         self._ar = ar
         self._prior = profile.prior_capacity * TENTHS
         self._fade = profile.fade_per_cycle * TENTHS * CYCLES_AN_EXPOSURE
+        self._beliefs = beliefs
+        self._reading = reading
         self._groups = groups
         self._size = FIRST_OFFSET + len(groups)
         self._kept = ar.numbers(self._size)  # the share of each mean that lasts
         self._kept[CAPACITY] = ONE
-        self.solver = self._solve(beliefs, reading)
+        self.solver = self._solve()
 
     def wear(self, belief: Belief) -> float:
         return min(self._ar.mul(belief.exposure, self._fade), _MOST_WEAR)
 
-    def _solve(self, beliefs: "list[Belief]", reading: Reading) -> "Iterator[bool]":
+    def _solve(self) -> "Iterator[bool]":
         ar = self._ar
         while True:
-            belief = beliefs[reading.cell]
+            belief = self._beliefs[self._reading.cell]
             first = not belief.repeats
             wear = 0 if first else self.wear(belief)
             belief.repeats = 1 if belief.exposure > _SAME_EVENT else min(belief.repeats + 1, _MOST_REPEATS)

@@ -9,7 +9,7 @@ from .flow import Flow, Value
 from .syntax import COMPREHENSIONS, every, walk
 
 # An object's table has 127 places or else 167, and only a file's first 128 names take one byte each.
-_MOST_MEMBERS = 122
+_MOST_MEMBERS = 117
 _CONDITIONAL = (ast.If, ast.IfExp, ast.BoolOp, ast.For, ast.While, ast.Try, *COMPREHENSIONS)
 
 

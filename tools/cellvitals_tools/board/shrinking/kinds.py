@@ -1,4 +1,4 @@
-"""What stands in for a class that is not kept: a function that makes its record, and ones that choose by it."""
+"""Stands in for a class that is not kept: one function makes its record, and others choose its methods."""
 
 import ast
 from collections import defaultdict

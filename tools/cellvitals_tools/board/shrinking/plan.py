@@ -1,7 +1,7 @@
 """Decides what becomes of each class and method, from what the flow of values shows.
 
-A part that a gauge has once joins a group: one object that holds the members of many. A method becomes a plain
-function, and a class is kept only where a user may meet it.
+A part that a gauge has once joins a group: one object that holds the members of many. A method becomes a
+plain function, and a class is kept only where a user may meet it.
 """
 
 import ast

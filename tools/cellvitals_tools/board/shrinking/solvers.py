@@ -10,7 +10,6 @@ from typing import Any
 
 from .hoisting import is_steady, shorten_links, substitute, unhoist
 from .syntax import (
-    assign,
     copied,
     every,
     is_generator,
@@ -38,11 +37,19 @@ def _solver_run_by(node: ast.AST) -> ast.Attribute | None:
     return call.args[0] if runs and yields and isinstance(call.args[0], ast.Attribute) else None
 
 
+def _names_a_column(statement: ast.stmt) -> bool:
+    value = getattr(statement, "value", None)
+    return isinstance(value, ast.Subscript) and isinstance(value.slice, ast.Constant)
+
+
 def _one_round(solver: ast.FunctionDef, pause: ast.stmt) -> ast.While | None:
     """The solver's loop, left where it would yield False. None if it is not of that shape."""
-    loop = copied(solver.body[0])
-    if len(solver.body) > 1 or not isinstance(loop, ast.While) or not _is_yield(loop.body[-1], False):
+    *opening, loop = copied(solver.body)
+    if not (
+        all(map(_names_a_column, opening)) and isinstance(loop, ast.While) and _is_yield(loop.body[-1], False)
+    ):
         return None
+    loop.body[:0] = opening
     loop.body.append(ast.Continue())
     blocks = [loop.body]
     for block in blocks:
@@ -81,6 +88,9 @@ def join_solvers(body: list[ast.stmt], steady: Collection[str], spelt: Collectio
     generators = {
         each.name: each for each in body if isinstance(each, ast.FunctionDef) and is_generator(each)
     }
+    for each in body:
+        if isinstance(each, ast.FunctionDef) and any(use.id in generators for use in every(ast.Name, each)):
+            unhoist(each, steady)
     nodes = walk(*body)
     mentions = Counter(node.attr for node in nodes if isinstance(node, ast.Attribute))
     makings = {
@@ -120,10 +130,22 @@ def join_solvers(body: list[ast.stmt], steady: Collection[str], spelt: Collectio
         finish(generator)
 
 
+def _make_locals(function: ast.FunctionDef, values: dict[str, str]) -> None:
+    def change(node: ast.AST) -> ast.AST:
+        return (
+            ast.Name(f"{node.attr}_", node.ctx)
+            if isinstance(node, ast.Attribute) and node.attr in values
+            else node
+        )
+
+    rewrite(function, change)
+    function.body[:0] = ast.parse("\n".join(f"{name}_ = {value}" for name, value in values.items())).body
+
+
 def localise(
     main: list[ast.stmt], start_up: list[ast.stmt], barred: Collection[str], merged: Collection[str]
 ) -> set[str]:
-    """Make a local of each member that starts as a constant, and that one generator alone uses. Return them."""
+    """Make a local of each member that starts as a constant and has one user, a generator. Return them."""
     starts: dict[str, set[str | None]] = defaultdict(set)
     constants = {target: node.value for node in every(ast.Assign, *start_up) for target in node.targets}
     for site in every(ast.Attribute, *start_up):
@@ -133,7 +155,7 @@ def localise(
     for statement in main:
         for site in every(ast.Attribute, statement):
             users[site.attr].add(statement)
-    moved = set()
+    moved: set[str] = set()
     for function in (each for each in main if isinstance(each, ast.FunctionDef) and is_generator(each)):
         sites = [each for each in every(ast.Attribute, function) if users[each.attr] == {function}]
         own = {site.attr for site in sites if is_store(site) and site.attr not in barred}
@@ -141,14 +163,6 @@ def localise(
         values = {
             name: value for name in sorted(own) for value in starts[name] if value and len(starts[name]) == 1
         }
-        rewrite(
-            function,
-            lambda node, names=values: (
-                ast.Name(f"{node.attr}_", node.ctx) if getattr(node, "attr", "") in names else node
-            ),
-        )  # type: ignore[misc]
-        function.body[:0] = [
-            assign(f"{name}_", ast.parse(value, mode="eval").body) for name, value in values.items()
-        ]
+        _make_locals(function, values)
         moved |= values.keys()
     return moved

@@ -11,10 +11,20 @@ from collections.abc import Collection, Iterable
 
 from .kinds import RECORD
 from .linking import Program
-from .syntax import assign, defined_by, every, functions_in, global_uses, is_generator, load, walk
+from .syntax import (
+    defined_by,
+    every,
+    functions_in,
+    global_uses,
+    is_generator,
+    is_store,
+    rewrite,
+    stored,
+    walk,
+)
 
 START_UP = "startup"
-_SCRATCH = "scratch_"
+_SHED = "shed_"
 # Emptied as well, since the collector takes any stale word on the stack for a pointer.
 _LET_GO = """
 def let_go_(stem):
@@ -82,8 +92,15 @@ def with_imports(body: list[ast.stmt], roots: set[str], shared: set[str]) -> lis
 
 
 def shed_members(start_up: list[ast.stmt], members: set[str]) -> None:
-    """Keep these members, which nothing else names, on an object that goes with the file."""
-    for node in every(ast.Attribute, *start_up):
-        if node.attr in members:
-            node.value = load(_SCRATCH)
-    start_up.insert(0, assign(_SCRATCH, ast.Call(load(RECORD), [], [])))
+    """Make these members, which nothing else names, globals that go with the file."""
+    read = {site.attr for site in every(ast.Attribute, *start_up) if not is_store(site)}
+
+    def change(node: ast.AST) -> ast.AST:
+        if isinstance(node, ast.Attribute) and node.attr in members:
+            return ast.Name(_SHED + node.attr if node.attr in read else "_", node.ctx)
+        return node
+
+    for function in functions_in(start_up):
+        rewrite(function, change)
+        assigned = sorted({name for name in stored(function) if name.startswith(_SHED)})
+        function.body[:0] = [ast.Global(assigned)] if assigned else []

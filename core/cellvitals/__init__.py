@@ -8,6 +8,9 @@ from .cell.kind import Kind
 from .cell.charge import Charge
 from .cell.swing import SwingFit
 from .cell.model import CellModel
+from .methods.cv_decay import CvDecay
+from .methods.cv_diagnosis import CvDiagnosis
+from .methods.relaxation import Relaxation
 from .figures import Figures
 from .solves import Solves
 from .wiring import Parts

@@ -14,16 +14,14 @@ from .codes import (
 )
 from .figures import Figures
 from .fixed import ONE, div, mul
+from .indicators import Indicators
 from .records import CellState
-from .units import TOO_COLD_MC, UNKNOWN
+from .units import TOO_COLD_MC, UNKNOWN, in_micro, in_uohm, shift_for
 from .wiring import Parts
 
 WEAKEST = -1  # in place of a cell: whichever has the least capacity, or will stop the pack
 _SURE = ONE * 3 // 200
 _ENTERED_SIGMA = ONE // 200
-_UOHM_A_STEP = 953674  # (10**6 / 2**20)**2, which turns steps per µAh into µΩ
-_LARGE_UAH = 1 << 27  # `mul` saturates at 268 Ah, so larger cells are scaled down on the way
-_LARGE_SHIFT = 3
 
 
 class Health:
@@ -45,15 +43,12 @@ class Health:
         return figures
 
     def _in_uah(self, share: int) -> int:
-        rated_uah = self._parts.profile.rated_uah
-        if rated_uah < _LARGE_UAH:
-            return mul(share, rated_uah)
-        return mul(share, rated_uah >> _LARGE_SHIFT) << _LARGE_SHIFT
+        return in_micro(share, self._parts.profile.rated_uah)
 
     def _in_mah(self, share: int, rounding_uah: int = 500) -> int:
         """Never by way of a large cell's µAh, which may be too many for a small int."""
         rated_uah = self._parts.profile.rated_uah
-        shift = 0 if rated_uah < _LARGE_UAH else _LARGE_SHIFT
+        shift = shift_for(rated_uah)
         return (mul(share, rated_uah >> shift) + (rounding_uah >> shift)) // (1000 >> shift)
 
     @property
@@ -87,7 +82,7 @@ class Health:
 
     @property
     def resistance_uohm(self) -> "int | None":
-        return div(mul(self._volts_per_c(), _UOHM_A_STEP), self._parts.profile.rated_uah) or None
+        return in_uohm(self._volts_per_c(), self._parts.profile.rated_uah) or None
 
     @property
     def soh_r_permille(self) -> "int | None":
@@ -123,6 +118,11 @@ class Health:
         remaining = self._string().remaining
         seconds = UNKNOWN if remaining == UNKNOWN else self._parts.cell.limits.seconds_for(remaining)
         return None if seconds == UNKNOWN else seconds
+
+    @property
+    def indicators(self) -> Indicators:
+        """What the three central methods have measured."""
+        return self._parts.indicators[self._index()]
 
     @property
     def waiting_for(self) -> int:

@@ -21,6 +21,7 @@ LEADING_COLUMNS = 4  # the last has the balancing bits
 class Probe:
     """Calls `on_reading` for each event, accepted or declined, and `on_fused` for each cell that took it in.
 
+    `on_indicators` is called when a method has renewed those of `reading.cell`.
     `labels[reading.method]` names the method: those of the profile come first, in its order.
     """
 
@@ -29,11 +30,13 @@ class Probe:
         gauge: Gauge,
         on_reading: "Callable[[Reading], None] | None" = None,
         on_fused: "Callable[[Reading], None] | None" = None,
+        on_indicators: "Callable[[Reading], None] | None" = None,
     ) -> None:
         self._gauge = gauge
         self._parts = parts = gauge._parts
         parts.solves.on_reading = on_reading
         parts.solves.on_fused = on_fused
+        parts.solves.on_indicators = on_indicators
         self.labels = [method.label for method in parts.methods]
         self.full_uv = parts.profile.full_uv
         self.empty_uv = parts.profile.empty_uv

@@ -136,6 +136,14 @@ class Swing:
         self.own_share: float = 0
 
 
+class Knee:
+    """The string's mean cell, as the cell model had it when the latest CV began."""
+
+    def __init__(self) -> None:
+        self.quick = self.slow = 0  # the circuit's resistances, in volts per C; 0 until measured
+        self.soc_per_v = 0  # over the charge that the CV has to give
+
+
 class CellState:
     """What is known of one cell."""
 
@@ -171,6 +179,7 @@ class Reading:
         self.cell = cell
         self.reason = ACCEPTED
         self.afresh = False  # whether all that was known is of another cell
+        self.quiet = False  # whether it was solved only for the indicators, and is no event
         self.key = 0  # chooses among the method's models
         self.doubt = 0  # to add to their sigma
         self.capacity: float = 0

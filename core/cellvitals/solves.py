@@ -26,6 +26,7 @@ class Solves:
         self._cells = inputs.block.cells
         self._agenda = inputs.agenda
         self._reading = inputs.reading
+        self._ledger = inputs.ledger
         self._methods = methods
         self._models = Models(inputs.profile.blob, inputs.ar, inputs.reading)
         self._fusion = fusion
@@ -33,6 +34,7 @@ class Solves:
         self._totals = totals
         self.on_reading: Callable[[Reading], None] | None = None  # accepted or declined
         self.on_fused: Callable[[Reading], None] | None = None
+        self.on_indicators: Callable[[Reading], None] | None = None
         self.too_cold_or_hot = False  # whether the latest events were declined as that
         self._fuser = self._fuse()
         self.worker = self._work()
@@ -55,6 +57,10 @@ class Solves:
                         yield
                         while next(method.solver):
                             yield
+                    if self._ledger.fresh:
+                        self._announce_indicators()
+                    if reading.quiet:
+                        continue
                     if not reading.reason and not reading.sigma:  # it gave features, and no figures
                         yield
                         self._models.choose(self._entries[index].models_at)
@@ -66,6 +72,7 @@ class Solves:
                         while next(self._fuser):
                             yield
                 self._agenda.waiting &= ~(1 << method.source)
+                method.on_solved()
             yield
 
     def _check_against_charge(self) -> None:
@@ -74,11 +81,20 @@ class Solves:
         if not reading.reason and reading.capacity + 2 * reading.sigma < self._totals.taken:
             reading.reason = OUT_OF_RANGE
 
+    def _announce_indicators(self) -> None:
+        self._ledger.fresh = False
+        self._totals.revise()
+        if self.on_indicators:
+            self.on_indicators(self._reading)
+
     def _announce(self) -> None:
         reading = self._reading
         if not reading.reason or reading.reason == TEMPERATURE:
             self.too_cold_or_hot = reading.reason == TEMPERATURE
         if reading.afresh:
+            self._ledger.forget(reading.cell)
+            for method in self._methods:
+                method.forget()
             self._fusion.beliefs[reading.cell].forget()
             self._fusion.rank()
             self._figures.state_of(reading.cell)

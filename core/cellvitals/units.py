@@ -1,6 +1,6 @@
 """Quantities that several parts share. Charge is in rated capacities and current in C, as `fixed` numbers."""
 
-from .fixed import ONE, div
+from .fixed import ONE, div, mul
 
 POINT = ONE // 100  # of rated capacity
 MISSING = -(1 << 28)  # a temperature or a feature that was not given
@@ -25,6 +25,24 @@ BLEED = ONE // 30  # the most that a balancer is taken to draw
 IDLE = ONE // 10  # a smaller current, either side of a gap, shows no use
 WEAKEST_CC = ONE // 10  # a current below this at full voltage is a CV tail
 NEAR_FULL_UV = 30000  # covers a charger 15 mV off and a sensor's own error
+
+_LARGE_UAH = 1 << 27  # `mul` saturates at 268 Ah, so larger cells are scaled down on the way
+_LARGE_SHIFT = 3
+_UOHM_A_STEP = 953674  # (10**6 / 2**20)**2, which turns steps per µAh into µΩ
+
+
+def shift_for(rated_uah: int) -> int:
+    return 0 if rated_uah < _LARGE_UAH else _LARGE_SHIFT
+
+
+def in_micro(share: int, rated_uah: int) -> int:
+    """A charge in µAh, or a current in µA."""
+    shift = shift_for(rated_uah)
+    return mul(share, rated_uah >> shift) << shift
+
+
+def in_uohm(volts_per_c: int, rated_uah: int) -> int:
+    return div(mul(volts_per_c, _UOHM_A_STEP), rated_uah)
 
 
 def hours(ms: int) -> int:

@@ -5,14 +5,19 @@ sample -> sensing -> Block, Frame -> cell -> CellState -> methods -> Reading -> 
 The only way back is `figures`, which gives a CellState the fused capacity.
 """
 
+from .cell.knee import KneeWatcher
 from .cell.model import CellModel
 from .codes import DISCHARGE
 from .estimation.fusion import Fusion
 from .figures import Figures
 from .fixed import ONE
 from .formats.profile import Profile
+from .indicators import Indicators
 from .methods.counted import Counted
+from .methods.cv_decay import CvDecay
+from .methods.cv_diagnosis import CvDiagnosis
 from .methods.method import Inputs, Method, find_method
+from .methods.relaxation import Relaxation
 from .methods.swing import SwingMethod
 from .records import Agenda, Arithmetic, Block, CellState, Climate, Frame, Observer
 from .sensing.calendar import Calendar
@@ -30,6 +35,7 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import Any
 
+_CENTRAL = (CvDiagnosis, CvDecay, Relaxation)
 _FRAME_WAITS = 1 << FRAME
 _MS_A_SLICE = 2000  # when samples come slowly
 
@@ -57,15 +63,21 @@ class Parts:
         self.counted = Counted(inputs, self.climate)
         # A count follows the profile's methods, so that it teaches them their offsets on the same charge.
         self.methods: list[Method] = named + [self.counted, SwingMethod(inputs, cell.swing, cell.fit.solver)]
+        # The central three run whatever the profile, for their indicators.
+        unnamed = [kind(inputs, ()) for kind in _CENTRAL if kind not in [type(each) for each in named]]
+        self.methods.extend(unnamed)
         self.curve = inputs.curve
+        self.ledger = inputs.ledger
+        self.indicators = [Indicators(inputs.ledger, index) for index in range(cells)]
 
         sources = [(method.source, entry.group) for method, entry in zip(named, profile.methods)]
         self.fusion = Fusion(profile, ar, cells, sources, inputs.reading)
         self.figures = Figures(self.fusion, cell, self.framer, frame, states)
         self.solves = Solves(inputs, self.methods, self.fusion, self.figures, self.totals)
 
-        observers: list[Observer] = [cell, self.curve] if self.curve else [cell]
-        observers.extend(named)
+        knee = KneeWatcher(cell.kind, block, cell.circuit, cell.learnt, inputs.knee)
+        observers: list[Observer] = [cell, knee, self.curve]
+        observers.extend(named + unnamed)
         self._observers = observers
         self._watchers = [
             [each for each in observers if each.phases >> at & 1] for at in range(DISCHARGE + 1)
@@ -149,6 +161,7 @@ class Parts:
             self._flow()
         self._end_frame()
         self.close(sample.dt_ms > BRIDGE_MS)
+        self.ledger.elapsed_ms += sample.dt_ms if sample.timed else 0
         self._expose(unseen_cycles(block, sample))
         block.balancing = self.totals.taken = 0
         for observer in self._observers:
@@ -182,6 +195,7 @@ class Parts:
         block = self.block
         if self.framer.gap_ms:
             self._end_frame()
+        self.ledger.elapsed_ms += block.span_ms
         self.cell.on_flow()
         if self.framer.add():
             self._end_frame()
@@ -204,6 +218,7 @@ class Parts:
         if self.framer.beats:
             while self.frame.fresh:  # only when samples have left no time for it
                 self._follow_frame()
+            self.ledger.now_s()
             self.framer.close()
             self.agenda.waiting |= _FRAME_WAITS
 

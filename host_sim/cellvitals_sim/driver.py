@@ -6,6 +6,7 @@ which changes when an estimate appears but not its value.
 
 import time
 
+from cellvitals.indicators import NAMES
 from cellvitals.pack import Pack
 from cellvitals.probe import CURRENT_COLUMN, DT_COLUMN, GAP_MS, LEADING_COLUMNS, MISSING, Probe, Reading
 from cellvitals.state import StateCodec
@@ -38,7 +39,7 @@ class Driver:
 
     def __init__(self, blob: bytes, cells: int, arithmetic: "Any", emit: "Callable[..., None]") -> None:
         self.pack = Pack(blob, cells, arithmetic)
-        self._probe = Probe(self.pack, self._report_reading, self._report_fused)
+        self._probe = Probe(self.pack, self._report_reading, self._report_fused, self._report_indicators)
         self.codec = StateCodec(self.pack)
         self._emit = emit
         self._ticks = self._tick = self._look_at = 0
@@ -97,6 +98,11 @@ class Driver:
 
     def _report_fused(self, reading: Reading) -> None:
         self._emit("fused", self._tick, reading.cell, *self._probe.fused(reading.cell))
+
+    def _report_indicators(self, reading: Reading) -> None:
+        indicators = self.pack.cells[reading.cell].indicators
+        values = [getattr(indicators, name) if name else None for name in NAMES]
+        self._emit("indicators", self._tick, reading.source, reading.cell, *values)
 
     def _report_reading(self, reading: Reading) -> None:
         features = [None if value == MISSING else int(value) for value in reading.features]

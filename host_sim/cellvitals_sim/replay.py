@@ -16,6 +16,7 @@ from .driver import HEALTH
 from .engine_names import ENGINES
 from .engines import CORE_ENGINES, Job, Record
 from .errors import InputError
+from .indicators import Fit, fit_of
 from .profile import Profile
 from .readings import CONDITION_FEATURES, COUNTED, FUSED, SWING, SWING_FEATURES, Reading
 from .samples import Samples
@@ -65,6 +66,7 @@ class Outcome:
     soc_history: deque[tuple[float, float, float]] = field(
         default_factory=lambda: deque(maxlen=_MOST_LOOKS), repr=False
     )
+    fits: list[Fit] = field(default_factory=list, repr=False)  # the indicators, each time one was renewed
 
     @property
     def weakest(self) -> int | None:
@@ -126,6 +128,8 @@ class Replay:
         outcome = self.outcome
         if kind == "tick" and self.on_tick:
             self.on_tick(time_s, values[0] / 1e6, values[1] / 1e6, values[2])
+        elif kind == "indicators":
+            outcome.fits.append(fit_of(time_s, values[0], values[1], values[2:]))
         elif kind == "restored":
             outcome.counters_only = not values[0]
         elif kind == "health":

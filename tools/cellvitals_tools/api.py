@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cellvitals_sim.errors import InputError
+from cellvitals_sim.indicators import COLUMNS
 from cellvitals_sim.profile import Profile, datasheet_profile, load_profile, make_profile, save_profile
 from cellvitals_sim.readers import (
     Log,
@@ -107,6 +108,15 @@ class ReplayResult:
             for each in self.readings
         ]
         return pd.DataFrame(rows) if rows else pd.DataFrame(columns=[*columns, "declined"])
+
+    def indicators(self) -> pd.DataFrame:
+        """A row for each fit of the three central methods, with its own columns of `gauge.indicators`."""
+        rows = [
+            {"time_s": fit.time_s, "source": fit.source, "cell": fit.cell, **fit.named()}
+            for fit in self.outcome.fits
+        ]
+        frame = pd.DataFrame(rows, columns=["time_s", "source", "cell", *COLUMNS])
+        return frame.astype(dict.fromkeys(["cell", *COLUMNS], float))
 
     def write_report(self, path: str | Path, capacities: tuple[Any, Any] | None = None) -> None:
         """The page of `replay --report`. `capacities` are reference (time_s, capacity_ah) to draw on it."""

@@ -8,16 +8,19 @@ from cellvitals_sim.readings import Reading
 COLUMNS = ("time_s", "source", "capacity_ah", "sigma_ah", "cell")
 
 
-class EstimatesCsv:
-    """Cells count from 1. The cell is empty where a method read a whole series string."""
+def cell_number(cell: int | None, cells: int) -> int | str:
+    """Cells count from 1. It is empty where a method read a whole series string."""
+    return cell + 1 if cell is not None else 1 if cells == 1 else ""
 
+
+class EstimatesCsv:
     def __init__(self, file: IO[str], cells: int) -> None:
         self._writer = csv.writer(file, lineterminator="\n")
         self._writer.writerow(COLUMNS)
-        self._whole = 1 if cells == 1 else ""
+        self._cells = cells
 
     def add(self, reading: Reading) -> None:
         if reading.accepted:
             figures = (f"{value:.7g}" for value in (reading.capacity_ah, reading.sigma_ah))
-            cell = self._whole if reading.cell is None else reading.cell + 1
+            cell = cell_number(reading.cell, self._cells)
             self._writer.writerow([round(reading.time_s, 6), reading.source, *figures, cell])

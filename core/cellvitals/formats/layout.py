@@ -22,10 +22,12 @@ from .tags import (
     COUNTER,
     CURVE,
     DECLINED,
+    DIAGNOSIS,
     FRAME,
     FRAMER,
     HOME,
     LEARNT,
+    LEDGER,
     LEG,
     LEVELS,
     LIMITS,
@@ -119,5 +121,9 @@ SECTIONS = (
     (LEVELS, "cell.limits.levels", SAME_LIMITS, (("level", PLAIN), ("repeats", PLAIN), ("short", PLAIN))),
     (PHASES, "phases", SAME_CELLS, (("charge_current", RATED),)),
     (DECLINED, "solves", SAME_PROFILE, (("too_cold_or_hot", PLAIN),)),
+    (LEDGER, "ledger", SAME_LIMITS, (("seconds", PLAIN), ("elapsed_ms", PLAIN), ("values", PLAIN))),
+    (DIAGNOSIS, "cv_diagnosis", SAME_PROFILE, (
+        ("a", PLAIN), ("a_over_b", PLAIN), ("step_a_over_b", PLAIN), ("basis", PLAIN), ("sigma", PLAIN),
+    )),
 )
 # fmt: on

@@ -7,7 +7,7 @@ length after every second one, so 19 of them hold nearly 7 hours and keep the de
 from ..codes import CONSTANT_CURRENT, CONSTANT_VOLTAGE, UNEVEN_PACK
 from ..fixed import ONE, div, mul
 from ..records import Observer, Sample, integers
-from ..units import HOUR_MS, MISSING, STEP_BLOCK, WEAKEST_CC, hours
+from ..units import HOUR_MS, HUGE, MISSING, STEP_BLOCK, WEAKEST_CC, hours
 from .method import Inputs, Method
 
 TYPE_CHECKING = False
@@ -141,13 +141,15 @@ class CvMethod(Method):
 
     per_cell = False
     phases = 1 << CONSTANT_VOLTAGE
+    usual_horizon_ms = HUGE
 
     def __init__(self, inputs: Inputs, settings: "Sequence[int]") -> None:
         super().__init__(inputs, settings)
         inputs.curve = inputs.curve or CvCurve(inputs)
         self.curve: CvCurve = inputs.curve
         self.curve.readers |= 1 << self.source
-        self.horizon_ms = settings[0]
+        self.uncalibrated = not settings
+        self.horizon_ms = settings[0] if settings else self.usual_horizon_ms
         self.armed = False
 
     def on_block(self) -> None:
@@ -171,6 +173,15 @@ class CvMethod(Method):
         Method.begin(self, cell)
         if self.curve.uneven:
             self.reading.reason = UNEVEN_PACK
+
+    def conductance(self, pace: float) -> float:
+        """In C per volt, of a current that falls at this pace per hour; or MISSING.
+
+        The pace is 1 / (R C), and the voltage's slope as CC ended is 1 / C. Age shows in R far more
+        plainly than in the product, as it raises one factor and lowers the other.
+        """
+        knee_slope = self.curve.knee_slope
+        return self.ar.div(pace, knee_slope) if min(pace, knee_slope) > 0 else MISSING
 
     def slots(self) -> int:
         """How many slots end within the horizon."""

@@ -3,18 +3,20 @@
 Each late slot is tried as t_i,2. Its decay gives the slow time constant (equation 5), and what is
 left gives the fast one at 36.8 % (equation 6). Amplitudes come from linear least squares, which
 takes the place of Step 2's sign test, as noise defeats that. The candidate with the lowest error
-is refined by at most four Gauss-Newton steps. Declines a short curve, or one that no
-candidate fits with two positive amplitudes, or on which the steps do not settle.
+is refined by at most four Gauss-Newton steps. Where ripple or a concave start hides the fast
+part, one exponential is fitted. Declines a curve that ends before its current has fallen to
+36.8 %, as it has not shown its slow time constant.
 
 Time is measured in curve lengths and charge in curve totals. Each slot is weighted by the root
 of its length, so that the fit is that of the whole curve at full resolution.
 """
 
-from ..codes import NO_FIT, TOO_SHORT
-from ..fixed import ONE
+from ..codes import ACCEPTED, TOO_SHORT
+from ..fixed import ONE, div, mul
 from ..least_squares import MOST_ROWS, bounded
+from ..ledger import DECAY_ROW, OWN_PLACES
 from ..sources import CV_DECAY
-from ..units import hours
+from ..units import HOUR_MS, UNKNOWN, cv_start, hours, in_micro
 from .curve import CvMethod
 from .method import Inputs, install
 
@@ -34,6 +36,8 @@ _CONVERGED = ONE // 25  # the step after one this small would be under a thousan
 _WANDERING = ONE // 4
 _SHORTEST_TAU = ONE // 200
 _LONGEST_TAU = 8 * ONE
+_LONGEST_SEEN = 2 * ONE  # a longer time constant looks like a steady current
+_MOST_UA = 1000000000
 _DAMPING = 16
 _MAGNIFY = 16  # residuals are small, and would lose their digits in the sums
 _SLOTS_A_SLICE = 6
@@ -43,11 +47,18 @@ _TAU_H = 2  # fast, then slow
 _MEAN_TAU_H = 4
 _CURRENT = 5  # fast, then slow
 _SHARE_TO_COME = 7
+_CONDUCTANCE = 8
+# Places in the ledger.
+_TAU_MS = OWN_PLACES  # fast, then slow
+_T_I2_MS = OWN_PLACES + 2
+_CURRENT_UA = OWN_PLACES + 3  # fast, then slow
 
 
 @install
 class CvDecay(CvMethod):
-    """Features: the fast, slow and mean time constants in hours; both currents; the share yet to come."""
+    """Features: the fast, slow and mean time constants in hours; both currents; the share yet to come, if
+    the steps settled; and the conductance, which needs no split into two parts.
+    """
 
     name = label = "cv_decay"
     source = CV_DECAY
@@ -62,30 +73,81 @@ class CvDecay(CvMethod):
         self._best_tau = ar.numbers(2)
         self._amplitude = ar.numbers(2)  # the charge that each part would deliver in the end
         self._best = 0  # how much of the curve the best candidate explains
+        self._t_i2_ms = 0
+        self._settled = False
+        self._rated_uah = inputs.profile.rated_uah
         self._part = self._with_slope = 0
         self._filler = self._fill(ar, self.squares)
         self._sweeper = self._sweep(ar, self.squares)
+        self._single_fitter = self._fit_single(self.squares)
         self._refiner = self._refine(ar, self.squares)
 
     def solve(self) -> "Iterator[bool]":
         while True:
             self.squares.rows = slots = self.slots()
+            self.reading.reason = TOO_SHORT
             if slots < _FEWEST_SLOTS:
-                self.reading.reason = TOO_SHORT
                 yield False
                 continue
             for slot in range(slots):
                 if slot % 3 == 0:
                     yield True
                 self._load(self.ar, slot, slots)
+            fallen = 1
+            level = mul(cv_start(self.curve.cc_current), _ONE_OVER_E)
+            while fallen < slots and self.curve.mean(fallen) > level:
+                fallen += 1
+                if fallen % 3 == 0:
+                    yield True
+            yield True
+            if fallen == slots:
+                yield False
+                continue
+            self.reading.reason = ACCEPTED
+            whole_h = self._whole_tau_h(self.ar, fallen, level)
+            self.reading.features[_CONDUCTANCE] = self.conductance(self.ar.div(ONE, whole_h))
             while next(self._sweeper):
                 yield True
             while self._best and next(self._refiner):
                 yield True
-            if self._best and min(self._amplitude) > 0:
-                self._report(self.ar, hours(self.curve.edge_ms[slots]), self.curve.charge_at[slots])
+            yield True
+            length_h = hours(self.curve.edge_ms[slots])
+            parted = self._best and min(self._amplitude) > 0
+            if parted:
+                self._report(self.ar, length_h, self.curve.charge_at[slots])
             else:
-                self.reading.reason = NO_FIT
+                self._tau[_FAST] = self._tau[_SLOW] = max(_SHORTEST_TAU, self.ar.div(whole_h, length_h))
+                while next(self._single_fitter):
+                    yield True
+            yield True
+            self._publish(self.ar, length_h, _MAGNIFY if parted else 1)
+            yield False
+
+    def _whole_tau_h(self, ar: "Any", slot: int, level: int) -> float:
+        """Of the one exponential that gives as much charge while it falls to `level`, as in this slot."""
+        curve = self.curve
+        before = curve.mean(slot - 1)
+        share = max(0, min(ar.div(before - level, before - curve.mean(slot)), ONE))
+        charge = (curve.charge_at[slot - 1] + curve.charge_at[slot]) // 2
+        charge += ar.mul((curve.charge_at[slot + 1] - curve.charge_at[slot - 1]) // 2, share)
+        return ar.div(charge, cv_start(curve.cc_current) - level)
+
+    def _fit_single(self, squares: "Any") -> "Iterator[bool]":
+        while True:
+            self._part = _FAST  # the first column
+            self._with_slope = 0
+            squares.unknowns = 1
+            for slot in range(squares.rows):
+                squares.target[slot] = self._measured[slot]
+            yield True
+            while next(self._filler):
+                yield True
+            yield True
+            while next(squares.solver):
+                yield True
+            self._amplitude[_FAST] = 0
+            self._amplitude[_SLOW] = max(0, squares.solution[0])
+            self._t_i2_ms = self.curve.edge_ms[1]  # there is no fast part to wait for
             yield False
 
     def _load(self, ar: "Any", slot: int, slots: int) -> None:
@@ -132,12 +194,13 @@ class CvDecay(CvMethod):
                 yield True
                 while next(squares.solver):
                     yield True
-                self._keep_if_best(squares)
+                self._keep_if_best(squares, candidate)
             yield False
 
-    def _keep_if_best(self, squares: "Any") -> None:
+    def _keep_if_best(self, squares: "Any", candidate: int) -> None:
         if min(squares.solution[_FAST], squares.solution[_SLOW]) > 0 and squares.explained > self._best:
             self._best = squares.explained
+            self._t_i2_ms = self.curve.edge_ms[candidate]
             for part in range(2):
                 self._best_tau[part] = self._tau[part]
                 self._amplitude[part] = squares.solution[part]
@@ -169,8 +232,8 @@ class CvDecay(CvMethod):
                     yield True
                 yield True
                 moved = self._take_step(ar, squares.solution)
-                if step == _STEPS - 1 and moved > _WANDERING:
-                    self.reading.reason = NO_FIT  # the features are still given, for what they are worth
+                if step < _STEPS:
+                    self._settled = moved <= _WANDERING
                 if moved < _CONVERGED:
                     break
             yield False
@@ -253,4 +316,24 @@ class CvDecay(CvMethod):
         features[_MEAN_TAU_H] = ar.div(
             ar.mul(sum(self._amplitude), total), features[_CURRENT + _FAST] + features[_CURRENT + _SLOW]
         )
-        features[_SHARE_TO_COME] = ONE - ar.div(ONE, sum(self._amplitude))
+        if self._settled:
+            features[_SHARE_TO_COME] = ONE - ar.div(ONE, sum(self._amplitude))
+
+    def _publish(self, ar: "Any", length_h: int, magnified: int) -> None:
+        """The error is what the last least squares left of their target."""
+        squares = self.squares
+        mean = ar.div(self.curve.charge_at[squares.rows], length_h)
+        left = ar.dot(squares.target, squares.target, squares.rows) - 4 * squares.explained
+        error = min(ar.mul(ar.sqrt(left), mean) * 2 // magnified, ONE)
+        values = self.ledger.values
+        at = self.ledger.open(DECAY_ROW, in_micro(int(error), self._rated_uah))
+        values[at + _T_I2_MS] = self._t_i2_ms
+        for part in range(2):
+            tau = self._tau[part]
+            values[at + _TAU_MS + part] = (
+                mul(int(ar.mul(tau, length_h)), HOUR_MS) if tau <= _LONGEST_SEEN else UNKNOWN
+            )
+            current = int(ar.mul(ar.div(self._amplitude[part], tau), mean))
+            current = min(current, div(_MOST_UA, self._rated_uah))
+            values[at + _CURRENT_UA + part] = in_micro(current, self._rated_uah)
+        self.ledger.note_first(at)

@@ -3,7 +3,8 @@
 from ..fixed import div
 from ..formats.profile import Profile, ProfileError
 from ..least_squares import LeastSquares
-from ..records import CURRENT_FEATURE, TEMPERATURE_FEATURE, Agenda, Block, CellState, Observer, Reading
+from ..ledger import Ledger
+from ..records import CURRENT_FEATURE, TEMPERATURE_FEATURE, Agenda, Block, CellState, Knee, Observer, Reading
 from ..units import MISSING
 
 TYPE_CHECKING = False
@@ -37,6 +38,8 @@ class Inputs:
         self.ocv = ocv
         self.reading = Reading(ar)
         self.squares = LeastSquares(ar)
+        self.ledger = Ledger(block.cells)
+        self.knee = Knee()
         self.curve: Any = None  # the CV curve, which the first method to need it makes
 
 
@@ -51,6 +54,7 @@ class Method(Observer):
     label = ""  # in reports
     source = 0  # one of `sources`
     per_cell = True  # otherwise it reads only the current, which a series pack shares
+    uncalibrated = False  # whether it runs though the profile does not name it, and so has no settings
 
     def __init__(self, inputs: Inputs, settings: "Sequence[int]") -> None:
         self.ar = inputs.ar
@@ -59,6 +63,7 @@ class Method(Observer):
         self.agenda = inputs.agenda
         self.reading = inputs.reading
         self.squares = inputs.squares
+        self.ledger = inputs.ledger
         self.current = self.temperature_mc = 0  # the conditions of the event
         self.solver = self.solve()
 
@@ -80,6 +85,7 @@ class Method(Observer):
         reading.clear(cell)
         reading.source = self.source
         reading.per_cell = self.per_cell
+        reading.quiet = self.uncalibrated
         reading.current = reading.features[CURRENT_FEATURE] = self.current
         reading.temperature_mc = self.temperature_mc
         if self.temperature_mc != MISSING:
@@ -87,6 +93,12 @@ class Method(Observer):
 
     def solve(self) -> "Iterator[bool]":
         raise NotImplementedError
+
+    def on_solved(self) -> None:
+        """The event has been solved for every cell, so another may be requested."""
+
+    def forget(self) -> None:
+        """A cell has been swapped for another."""
 
 
 def install(method: "Any") -> "Any":
@@ -96,7 +108,7 @@ def install(method: "Any") -> "Any":
 
 
 def find_method(name: str) -> "type[Method]":
-    """A method's file is loaded only for a profile that names it. A build has them joined in already."""
+    """Other than the central three, a method is loaded only for a profile that names it."""
     if name not in _installed:
         try:
             __import__("cellvitals.methods." + name)

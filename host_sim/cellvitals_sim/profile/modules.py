@@ -13,6 +13,8 @@ ROOT = "cellvitals/__init__.py"
 # A class keeps every member without a leading underscore, and their arguments' names. The rest may not.
 PUBLIC: dict[str, tuple[str, ...]] = {
     ROOT: ("Gauge", "ProfileError"),
+    "cellvitals/alone.py": ("Alone", "Diagnosis", "Sweep", "TimeCoefficients"),
+    "cellvitals/indicators.py": ("Indicators", "NAMES"),
     "cellvitals/health.py": ("Health",),
     "cellvitals/pack.py": ("Pack", "MOST_CELLS"),
     "cellvitals/probe.py": ("Probe", "Reading"),

@@ -33,6 +33,10 @@ class Curve:
     knee_slope: float  # of the voltage as CC ended, in volts per rated capacity; NaN if unseen
     spread_v: Floats  # between a pack's cells
 
+    def conductance(self, pace: float) -> float:
+        """In C per volt, of a current that falls at this pace per hour; or NaN."""
+        return pace / self.knee_slope if pace > 0 and self.knee_slope > 0 else np.nan
+
     def slots(self, horizon_s: float) -> tuple[Floats, Floats]:
         """The edges of the slots within the horizon, and the charge taken by each."""
         edge_s = SLOT_EDGES_S[self.time_s[-1] >= SLOT_EDGES_S]

@@ -28,6 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--csv", metavar="OUT", help="write a row for each estimate")
     parser.add_argument(
+        "--indicators", metavar="OUT.csv", help="write a row for each fit of the three central methods"
+    )
+    parser.add_argument(
         "--state", metavar="FILE", help="carry on from this saved state if it exists, and save to it"
     )
     parser.add_argument("--report", metavar="OUT.html", help="write a page that shows what the gauge saw")
@@ -45,15 +48,20 @@ def run(args: argparse.Namespace) -> int:
 
     from ..battery import Battery, given_or_none
     from ..estimates_csv import EstimatesCsv
+    from ..indicators_csv import write_indicators
     from ..options import check_outputs, progress_through
     from ..replay_summary import ReplaySummary
     from ..summary import Tally, show, show_json, warnings
 
     if args.engine == "reference" and (args.state or args.realtime):
         raise InputError("--engine reference takes a whole log at once, so it has no --state or --realtime")
+    if args.engine == "reference" and args.indicators:
+        raise InputError("--engine reference checks the estimates, and keeps no --indicators")
     sheet = {name: getattr(args, name) for name in ("full_v", "empty_v", "chemistry", "series")}
     given = given_or_none(args.profile is not None, args.rated_ah, **sheet)
-    check_outputs([args.csv, args.state, args.report], [*args.logs, *filter(None, [args.profile])])
+    check_outputs(
+        [args.csv, args.indicators, args.state, args.report], [*args.logs, *filter(None, [args.profile])]
+    )
     state = load_state(args.state) if args.state else SavedState()
     known = given or load_profile(args.profile)
     battery = Battery.of(open_log(args.logs, reader_options(args)), known)
@@ -85,6 +93,8 @@ def run(args: argparse.Namespace) -> int:
                 kept.append(reading)
             if args.realtime and reading.accepted and not args.json:
                 show(_estimate_line(reading))
+    if args.indicators:
+        write_indicators(replay.outcome.fits, log.cells, args.indicators)
     if args.report:
         drawn = References(*references) if references else None
         study = Study(log, profile, args.engine, kept, replay.outcome, drawn, resumed, battery)

@@ -70,9 +70,9 @@ def _taus(fit: DecayFit) -> str:
 
 def _slot_fit(study: Study, curve: Curve, horizon_s: float) -> DecayFit | None:
     measurement = fit_decay(*curve.slots(horizon_s))
-    if measurement.reason:
+    if measurement.reason or np.isnan(measurement.features).any():
         return None
-    found, rated_ah = dict(zip(FEATURES, measurement.features, strict=True)), study.profile.rated_ah
+    found, rated_ah = dict(zip(FEATURES, measurement.features, strict=False)), study.profile.rated_ah
     fast_a, slow_a = found["fast_c"] * rated_ah, found["slow_c"] * rated_ah
     return DecayFit(fast_a, 3600 * found["tau_fast_h"], slow_a, 3600 * found["tau_slow_h"], np.nan)
 

@@ -28,6 +28,7 @@ from .charge import charge_section, curve_section
 from .cv_fit import cv_section
 from .declined import declined_section
 from .incremental import incremental_section
+from .indicators import indicators_section
 from .measured import measured_section
 from .pack import pack_section
 from .page import Page, Section, Tile
@@ -45,7 +46,14 @@ def study_sections(study: Study) -> list[Section]:
     if not study.trace.phases:
         return [capacity_section(study), phases_section(study)]
     trace_sections = [phases_section, cv_section, relaxation_section, incremental_section]
-    makers = [capacity_section, methods_section, *trace_sections, declined_section, agreement_section]
+    makers = [
+        capacity_section,
+        methods_section,
+        indicators_section,
+        *trace_sections,
+        declined_section,
+        agreement_section,
+    ]
     sections = {make: make(study) for make in makers}
     if study.cut_at_s is not None:
         for make in [*trace_sections, agreement_section]:
@@ -67,7 +75,7 @@ def _sections(study: Study) -> list[Section]:
             if usage.is_driving
             else [Section("The raw trace", "", [outline_chart(study)])]
         )
-        details = [*use, methods_section(study), declined_section(study)]
+        details = [*use, methods_section(study), indicators_section(study), declined_section(study)]
         details += [agreement_section(study)] if traced and study.trace.phases else []
     cells, measured = pack_section(study, pack) if pack else None, measured_section(study)
     gauged = capacity if summary.answer.source == GAUGE or summary.shows_gauge else None

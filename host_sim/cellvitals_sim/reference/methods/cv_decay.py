@@ -6,14 +6,17 @@ from cellvitals import codes
 
 from ...catalogue import Setting
 from ...samples import Floats
+from ..blocks import KNEE
 from ..method import CV_GROUP, ReferenceMethod
+from ..scene import Curve
 from ..trace import Event, Measurement
 
 SOURCE = "cv_decay"
 GROUP = CV_GROUP
 SETTINGS = {"horizon_s": Setting(1000, 480, 24544)}
-FEATURES = ("tau_fast_h", "tau_slow_h", "tau_mean_h", "fast_c", "slow_c", "end_share")
+FEATURES = ("tau_fast_h", "tau_slow_h", "tau_mean_h", "fast_c", "slow_c", "end_share", "conductance")
 
+_FEWEST_SLOTS = 8
 _CANDIDATES = 3
 _STEPS = 4
 _TAU_RANGE = (1 / 200, 8.0)  # in curve lengths
@@ -51,7 +54,8 @@ def _sweep(time: Floats, measured: Floats) -> tuple[Floats, Floats] | None:
 
 
 def fit_decay(edge_s: Floats, edge_charge: Floats) -> Measurement:
-    if len(edge_s) <= 8:
+    """The features of the two parts. `end_share` is NaN if the steps did not settle."""
+    if len(edge_s) <= _FEWEST_SLOTS:
         return Measurement(reason=codes.TOO_SHORT)
     time, total = edge_s / edge_s[-1], edge_charge[-1]
     measured = 0.5 * np.diff(edge_charge) / total / np.sqrt(np.diff(time))
@@ -76,13 +80,28 @@ def fit_decay(edge_s: Floats, edge_charge: Floats) -> Measurement:
         return Measurement(reason=codes.NO_FIT)
     tau_h = tau * edge_s[-1] / 3600
     current = amplitude * total / tau_h
-    end_share = 1 - 1 / amplitude.sum()
-    return Measurement(
-        np.r_[tau_h, current @ tau_h / current.sum(), current, end_share],
-        codes.NO_FIT if longest > 0.25 else 0,
-    )
+    end_share = 1 - 1 / amplitude.sum() if longest <= 0.25 else np.nan
+    return Measurement(np.r_[tau_h, current @ tau_h / current.sum(), current, end_share])
+
+
+def whole_tau_h(edge_s: Floats, edge_charge: Floats, start: float) -> float | None:
+    """Of the one exponential that gives as much charge while it falls to 1/e; None if it never did."""
+    current, level = np.diff(edge_charge) / np.diff(edge_s) * 3600, start / np.e
+    below = 1 + np.flatnonzero(current[1:] <= level)
+    if not len(below):
+        return None
+    either_side = [below[0], below[0] - 1]
+    charge = np.interp(level, current[either_side], (edge_charge[1:] + edge_charge[:-1])[either_side] / 2)
+    return float(charge / (start - level))
 
 
 class Reference(ReferenceMethod):
     def measure(self, event: Event, capacity: float | None) -> Measurement:
-        return fit_decay(*event.data.slots(self.settings["horizon_s"]))
+        curve: Curve = event.data
+        slots = curve.slots(self.settings["horizon_s"])
+        tau_h = whole_tau_h(*slots, KNEE * curve.cc_current) if len(slots[0]) > _FEWEST_SLOTS else None
+        if tau_h is None:
+            return Measurement(reason=codes.TOO_SHORT)
+        parts = fit_decay(*slots)
+        parted = np.full(len(FEATURES) - 1, np.nan) if parts.reason else parts.features
+        return Measurement(np.r_[parted, curve.conductance(1 / tau_h)])

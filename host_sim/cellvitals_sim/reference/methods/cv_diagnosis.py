@@ -19,8 +19,19 @@ SETTINGS = {
     "a_over_b": Setting(NUMBER, 1e-4, 64),  # volts per C per hour
     "slope_times_a": Setting(NUMBER, 1e-3, 64),  # dSOC/dVoc times a
 }
-FEATURES = ("q_step", "q_step_spread", "q_solved", "q_solved_spread", "r_solved", "q_times_r", "r_step")
+FEATURES = (
+    "q_step",
+    "q_step_spread",
+    "q_solved",
+    "q_solved_spread",
+    "r_solved",
+    "q_times_r",
+    "r_step",
+    "conductance",
+    "early_conductance",
+)
 
+EARLY_S = 992
 _FIRST_SLOT = 4
 _RATES = (1 / 8, 128.0)  # a / (b R), per hour
 
@@ -55,17 +66,20 @@ def solve_rate(time_h: Floats, decay: Floats) -> float:
 class Reference(ReferenceMethod):
     def measure(self, event: Event, capacity: float | None) -> Measurement:
         curve: Curve = event.data
+        features = np.full(len(FEATURES), np.nan)
+        if self.settings["horizon_s"] > EARLY_S and (early := samples(curve, EARLY_S)):
+            features[8] = curve.conductance(early[1][-1] / early[0][-1])
         found = samples(curve, self.settings["horizon_s"])
         if found is None:
-            return Measurement(reason=codes.TOO_SHORT)
+            return Measurement(features, codes.TOO_SHORT if np.isnan(features[8]) else 0)
         time_h, decay = found
+        features[7] = curve.conductance(decay[-1] / time_h[-1])
         solved = self.settings["a_over_b"] / solve_rate(time_h, decay)
-        features = np.full(len(FEATURES), np.nan)
         for at, resistance in ((0, curve.resistance), (2, solved)):
             if resistance:
                 stretch = np.log1p(self.settings["a_over_b"] / resistance * time_h)
                 single = stretch / (self.settings["slope_times_a"] * (decay - stretch))
                 if ((single > 0) & (single < 8)).all():
                     features[at : at + 2] = single.mean(), single.std()
-        features[4:] = solved, features[2] * solved, curve.resistance or np.nan
-        return Measurement(features, codes.NO_FIT if np.isnan(features[:4]).all() else 0)
+        features[4:7] = solved, features[2] * solved, curve.resistance or np.nan
+        return Measurement(features, codes.NO_FIT if np.isnan(features[[0, 2, 7, 8]]).all() else 0)

@@ -11,12 +11,13 @@ from cellvitals_sim.readings import Reading
 from cellvitals_sim.reference.blocks import KNEE
 from cellvitals_sim.replay import Replay
 from cellvitals_sim.samples import Floats, Samples
-from cellvitals_sim.yardsticks import DecayFit
+from cellvitals_sim.yardsticks import DecayFit, forward_current
 
 FULL_V = 4.2
 WHOLE_CURVE = {"horizon_s": method_module("cv_decay").SETTINGS["horizon_s"].highest}
 NO_FIT = DecayFit(*[np.nan] * 5)
 _LEAD_IN_S = 120
+_NCR18650B = 3.99e-5, 2.21, 0.966  # a, b and dSOC/dVoc
 
 
 class Case(NamedTuple):
@@ -84,6 +85,16 @@ def table_i_run(case: Case, seed: int) -> tuple[Samples, Floats, Floats]:
     """The noisy log, and the times and currents of the part that the paper simulates."""
     log = decay_log(case.truth, case.length_s, TABLE_I_NOISE_A, seed)
     return log, log.time_s[log.time_s >= 0], log.current_a[log.time_s >= 0]
+
+
+def equation_9_log(ohm: float, ah: float, size: float = 1.0) -> Samples:
+    """Pulses through `ohm` at a level voltage, a climb to full, and Rodríguez-Cea's CV. `size` scales the cell."""
+    time_s = np.arange(-4000, 1200.0)
+    charging = (time_s > -340) | ((time_s // 40 % 2 == 1) & (time_s < -400))
+    current_a = forward_current(np.maximum(time_s, 0), 3.2, ohm, ah, *_NCR18650B)
+    current_a = np.where(time_s > -400, 1, np.where(time_s // 80 % 2, 1, -1)) * charging * current_a
+    voltage_v = np.interp(time_s, [-300, 0], [3.8, 4.2 - 3.2 * ohm]) + ohm * current_a
+    return log_of(time_s, current_a * size, np.where(time_s > 0, 4.2, voltage_v))
 
 
 def rest_log(alpha: float, beta_s: float, over_v: float, ocv_v: float, step_v: float) -> Samples:

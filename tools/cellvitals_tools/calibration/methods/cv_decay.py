@@ -1,6 +1,4 @@
-"""Maps one of Yang's time constants to capacity, by a line or a quadratic joined to a line."""
-
-import numpy as np
+"""Maps a time constant, or the conductance, to capacity, by a line or a quadratic joined to a line."""
 
 from cellvitals_sim.reference.scene import SLOT_EDGES_S
 
@@ -19,10 +17,16 @@ class CvDecay(Recipe):
 
     def candidates(self, examples: Examples) -> list[Candidate]:
         # A curve that stops early gives other time constants, so how far it had tapered is an input.
+        inputs = [(name, "end_share") for name in ("tau_fast_h", "tau_slow_h", "tau_mean_h")]
         return [
-            Candidate(name, [self.feature(name), self.feature("end_share")], caution=SHAPE_CAUTION)
-            for name in ("tau_fast_h", "tau_slow_h", "tau_mean_h")
+            Candidate(names[0], list(map(self.feature, names)), caution=SHAPE_CAUTION)
+            for names in [*inputs, ("conductance",)]
         ]
 
     def select(self, trials: list[Trial]) -> list[Trial]:
-        return [trials[np.argmin([trial.errors.sigma for trial in trials])]]
+        """The best, and beside it the conductance, which answers where a curve does not split in two."""
+        best = min(trials, key=lambda trial: trial.errors.sigma)
+        return [
+            best,
+            *(each for each in trials if each.candidate.label == "conductance" and each is not best),
+        ]

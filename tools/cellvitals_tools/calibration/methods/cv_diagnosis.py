@@ -9,11 +9,12 @@ from ..examples import Examples
 from ..models import FEWEST_EVENTS, Candidate
 from ..recipe import SHAPE_CAUTION, Recipe, UnsupportedError
 
-_HORIZONS_S = (992, 736, 480)
+_HORIZONS_S = (2016, 1504, 992, 736, 480)
 
 
 class CvDiagnosis(Recipe):
     name = "cv_diagnosis"
+    most_bytes = 200
 
     def settings(self) -> dict[str, float]:
         curves = [
@@ -55,9 +56,11 @@ class CvDiagnosis(Recipe):
         return {"horizon_s": horizon_s, "a_over_b": a_over_b, "slope_times_a": slope_times_a}
 
     def candidates(self, examples: Examples) -> list[Candidate]:
+        # Q with a solved R is left out: on real curves it is seldom within physical bounds.
         modes = {
             "Q with R from a current step": ("q_step", "r_step"),
-            "Q with R solved from the samples": ("q_times_r", "q_solved"),
+            "R from the last sample and the knee": ("conductance",),
+            "R from an early sample and the knee": ("early_conductance",),
         }
         return [
             Candidate(mode, list(map(self.feature, names)), caution=SHAPE_CAUTION)

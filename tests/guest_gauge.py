@@ -4,6 +4,7 @@ import sys
 from array import array
 
 from cellvitals import Gauge, fixed
+from cellvitals.indicators import NAMES
 from cellvitals.pack import Pack
 from cellvitals.state import StateCodec
 
@@ -19,6 +20,7 @@ HEALTH = (
     "waiting_for",
 )
 TOTALS = ("bad_samples", "throughput_ah", "cycles", "phase", "revision")
+INDICATORS = [name for name in NAMES if name]
 _NO_TEMPERATURE = -(1 << 28)
 _READ_EVERY = 61
 _ENTER = -1  # in place of dt_ms: the row's next two numbers are a capacity to enter and its sigma
@@ -32,7 +34,7 @@ class Run:
         if record:
             self.codec.restore(record)
         self.voltages_uv = array("i", bytes(4 * cells))
-        self.outputs = [None] * (len(HEALTH) * cells + len(TOTALS) + 1)
+        self.outputs = [None] * (len(HEALTH) * cells + len(INDICATORS) + len(TOTALS) + 1)
         self.row = 0
 
     def feed(self, rows):
@@ -63,6 +65,9 @@ class Run:
             for name in HEALTH:
                 self.outputs[at] = getattr(cell, name)
                 at += 1
+        for name in INDICATORS:
+            self.outputs[at] = getattr(self.cells[-1].indicators, name)
+            at += 1
         for name in TOTALS:
             self.outputs[at] = getattr(self.gauge, name)
             at += 1

@@ -60,7 +60,7 @@ def real(shared, tmp_path_factory):
 def test_a_simulated_life_allocates_nothing_and_ends_as_on_the_desktop(simulated, name):
     stream, outputs = simulated[name]
     assert outputs == on_cpython(stream)
-    assert any(outputs[:-6:9]), "no capacity was found, so the solvers went untested"
+    assert any(outputs[: 9 * stream.cells : 9]), "no capacity was found, so the solvers went untested"
 
 
 @pytest.mark.parametrize("name", REAL)

@@ -34,9 +34,9 @@ def samples():
 """
 CASES = {
     "diagnosis": (
-        lambda: [equation_9_log(0.052, 1.95), equation_9_log(0.064, 1.7)],
-        (1.7e6, 64000 * 0.87),
-        0.07,
+        lambda: [equation_9_log(0.052, 1.95), equation_9_log(0.064, 1.95)],
+        (1.95e6, 64000),
+        0.04,
     ),
     "sweep": (lambda: [decay_log(DecayFit(0.55, 80, 0.7, 500, 0), 1500)], (80e3, 500e3), 0.03),
     "time coefficients": (lambda: [rest_log(1.5, 40, -0.06, 3.85, 1e-6)], (1500, 3.85e6), 0.03),

@@ -88,7 +88,7 @@ def table_i_run(case: Case, seed: int) -> tuple[Samples, Floats, Floats]:
 
 
 def equation_9_log(ohm: float, ah: float, size: float = 1.0) -> Samples:
-    """Pulses through `ohm` at a level voltage, a climb to full, and Rodríguez-Cea's CV. `size` scales the cell."""
+    """Pulses through `ohm`, a climb to full, and Rodríguez-Cea's CV. `size` scales the cell."""
     time_s = np.arange(-4000, 1200.0)
     charging = (time_s > -340) | ((time_s // 40 % 2 == 1) & (time_s < -400))
     current_a = forward_current(np.maximum(time_s, 0), 3.2, ohm, ah, *_NCR18650B)

@@ -4,7 +4,7 @@ import sys
 from array import array
 
 from cellvitals import Gauge, fixed
-from cellvitals.indicators import NAMES
+from cellvitals.indicators import PLACES
 from cellvitals.pack import Pack
 from cellvitals.state import StateCodec
 
@@ -20,7 +20,7 @@ HEALTH = (
     "waiting_for",
 )
 TOTALS = ("bad_samples", "throughput_ah", "cycles", "phase", "revision")
-INDICATORS = [name for name in NAMES if name]
+INDICATORS = sorted(PLACES)
 _NO_TEMPERATURE = -(1 << 28)
 _READ_EVERY = 61
 _ENTER = -1  # in place of dt_ms: the row's next two numbers are a capacity to enter and its sigma

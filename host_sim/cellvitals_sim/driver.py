@@ -6,7 +6,7 @@ which changes when an estimate appears but not its value.
 
 import time
 
-from cellvitals.indicators import NAMES
+from cellvitals.indicators import PLACES
 from cellvitals.pack import Pack
 from cellvitals.probe import CURRENT_COLUMN, DT_COLUMN, GAP_MS, LEADING_COLUMNS, MISSING, Probe, Reading
 from cellvitals.state import StateCodec
@@ -32,6 +32,7 @@ HEALTH = (
 # In place of a row's dt: it is no sample, and holds the doubt for `Probe.expect_guesses` as its current.
 GUESSES = 1 << 30
 _TICKS_A_LOOK = 60  # at the least, between two looks at the state of charge
+INDICATORS = sorted(PLACES, key=lambda name: PLACES[name])
 
 
 class Driver:
@@ -101,7 +102,7 @@ class Driver:
 
     def _report_indicators(self, reading: Reading) -> None:
         indicators = self.pack.cells[reading.cell].indicators
-        values = [getattr(indicators, name) if name else None for name in NAMES]
+        values = [getattr(indicators, name) for name in INDICATORS]
         self._emit("indicators", self._tick, reading.source, reading.cell, *values)
 
     def _report_reading(self, reading: Reading) -> None:

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from cellvitals import sources
-from cellvitals.indicators import NAMES
-from cellvitals.ledger import DECAY_ROW, DIAGNOSIS_ROW, ERROR, RELAXATION_ROW, ROW_LENGTH
+from cellvitals.indicators import PLACES
+from cellvitals.ledger import DECAY_ROW, DIAGNOSIS_ROW, RELAXATION_ROW, ROW_LENGTH, TIME
+
+from .driver import INDICATORS
 
 _METHODS = {
     sources.CV_DIAGNOSIS: ("cv_diagnosis", DIAGNOSIS_ROW),
@@ -13,11 +15,13 @@ _METHODS = {
     sources.RELAXATION: ("relaxation", RELAXATION_ROW),
 }
 # A fit is collected as it is made, so its age is left out.
-_PLACES = {
-    source: [at for at in range(row * ROW_LENGTH + ERROR, (row + 1) * ROW_LENGTH) if NAMES[at]]
+_NAMES = {
+    source: [
+        name for name in INDICATORS if PLACES[name] // ROW_LENGTH == row and PLACES[name] % ROW_LENGTH != TIME
+    ]
     for source, row in _METHODS.values()
 }
-COLUMNS = [NAMES[at] for places in _PLACES.values() for at in places]
+COLUMNS = [name for names in _NAMES.values() for name in names]
 
 
 class Fit(NamedTuple):
@@ -29,11 +33,11 @@ class Fit(NamedTuple):
     values: tuple[int | None, ...]
 
     def named(self) -> dict[str, int | None]:
-        return {NAMES[at]: value for at, value in zip(_PLACES[self.source], self.values, strict=True)}
+        return dict(zip(_NAMES[self.source], self.values, strict=True))
 
 
 def fit_of(time_s: float, number: int, cell: int, values: Sequence[int | None]) -> Fit:
-    """`number` is the source's, and `values` has an entry for each of NAMES."""
+    """`number` is the source's, and `values` has an entry for each of INDICATORS."""
     source, row = _METHODS[number]
-    own = tuple(values[at] for at in _PLACES[source])
+    own = tuple(values[INDICATORS.index(name)] for name in _NAMES[source])
     return Fit(time_s, source, cell if row == RELAXATION_ROW else None, own)

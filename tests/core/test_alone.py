@@ -20,6 +20,8 @@ SENSOR = """
 import micropython
 from array import array
 
+dt_ms = current_ua = voltage_uv = 0
+
 def samples():
     rows = array("i", open(ROOT + "/rows", "rb").read())
     sample = [0, 0, 0]

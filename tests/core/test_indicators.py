@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from cellvitals import Gauge, fixed, floating
-from cellvitals.indicators import NAMES
+from cellvitals.indicators import PLACES
 from cellvitals.pack import Pack
 from cellvitals.state import StateCodec
 from cellvitals_sim.profile import datasheet_profile, load_profile
@@ -15,7 +15,6 @@ from cellvitals_tools.benchmarks.papers.synthetic import TABLE_I, decay_log, equ
 from gauging import Rig, feed, rows_of
 from products import record_of
 
-ALL = [name for name in NAMES if name]
 TABLE_2 = [(0.052, 3.1), (0.058, 2.916), (0.064, 2.692), (0.075, 2.478)]
 arithmetics = pytest.mark.parametrize("ar", [fixed, floating], ids=["fixed", "float"])
 
@@ -33,7 +32,7 @@ def given(gauge, log, finish=True):
 
 
 def values_of(indicators):
-    return {name: getattr(indicators, name) for name in ALL}
+    return {name: getattr(indicators, name) for name in PLACES}
 
 
 def test_a_new_gauge_knows_none_of_them_and_no_other_name():

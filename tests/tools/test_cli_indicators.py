@@ -48,5 +48,5 @@ def test_a_pack_has_a_relaxation_for_each_cell(datasheet):
 def test_a_table_that_cannot_be_given_is_refused(log, tmp_path, capsys, flags):
     before, paths = log.read_bytes(), {"OUT": str(tmp_path / "fits.csv"), "LOG": str(log)}
     assert main(["replay", str(log), *SHEET, *(paths.get(flag, flag) for flag in flags)]) == 2
-    assert "error" in capsys.readouterr().err
+    assert ("--indicators" if "OUT" in flags else log.name) in capsys.readouterr().err
     assert log.read_bytes() == before

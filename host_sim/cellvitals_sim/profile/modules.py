@@ -14,7 +14,7 @@ ROOT = "cellvitals/__init__.py"
 PUBLIC: dict[str, tuple[str, ...]] = {
     ROOT: ("Gauge", "ProfileError"),
     "cellvitals/alone.py": ("Alone", "Diagnosis", "Sweep", "TimeCoefficients"),
-    "cellvitals/indicators.py": ("Indicators", "NAMES"),
+    "cellvitals/indicators.py": ("Indicators", "PLACES"),
     "cellvitals/health.py": ("Health",),
     "cellvitals/pack.py": ("Pack", "MOST_CELLS"),
     "cellvitals/probe.py": ("Probe", "Reading"),

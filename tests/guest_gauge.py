@@ -65,11 +65,11 @@ class Run:
             for name in HEALTH:
                 self.outputs[at] = getattr(cell, name)
                 at += 1
-        for name in INDICATORS:
-            self.outputs[at] = getattr(self.cells[-1].indicators, name)
-            at += 1
         for name in TOTALS:
             self.outputs[at] = getattr(self.gauge, name)
+            at += 1
+        for name in INDICATORS:
+            self.outputs[at] = getattr(self.cells[-1].indicators, name)
             at += 1
         self.outputs[at] = self.gauge.weakest if len(self.cells) > 1 else None
 

@@ -57,7 +57,7 @@ def test_a_rebuild_ships_only_the_enabled_methods_and_keeps_the_users_files(run_
     for method in profile.methods.values():
         method.enabled = False
     assert run_build(profile) == 0
-    assert methods_in(out) == set()
+    assert methods_in(out) == {"cv_diagnosis", "cv_decay", "relaxation"}  # every gauge runs these
     assert ((out / "main.py").read_text(), (out / "lib/display.mpy").read_text()) == ("mine", "mine too")
     script = "from cellvitals import Gauge\nprint(Gauge(open(ROOT + '/profile.bin', 'rb').read()).rated_uah)"
     assert int(*run_unix(script, out)) == pytest.approx(profile.rated_ah * 1e6, rel=1e-5)

@@ -60,6 +60,7 @@ def test_the_page_draws_each_thing_that_the_gauge_saw(full):
         "What was measured": 1,
         "Capacity over life": 1,
         "Each method's estimates": methods,
+        "Indicators over life": 2,
         "Phases on the raw trace": 2,
         "A CV fit and its sweep": 2,
         "A relaxation and its line": 2,

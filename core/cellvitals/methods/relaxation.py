@@ -3,7 +3,7 @@
 Watches a rest that follows a load. The line tau = alpha t + beta needs the final OCV, and is solved for it
 twice: at 50 s, as the voltage that gives this cell's usual alpha, and when a longer rest ends, as the one
 for which the predicted curve meets the last voltage. The step at 1 s and the recovery from 1 to 20 s need
-no OCV. A rest under 20 s is no event.
+no OCV. A rest under 20 s is no event, and one after a load under 16 s gives only indicators.
 
 A fitted model is given alpha and beta only where the OCV was measured: by a rest of 30 minutes, less what
 the line predicts is still to relax, or by a recent long rest and the charge moved since.
@@ -85,7 +85,7 @@ class Relaxation(Method):
     def on_turn(self, direction: int) -> None:
         block = self.block
         self.on_close()
-        if direction or block.run_blocks < 2 or abs(block.last_current) < _WEAKEST_LOAD or self.pending():
+        if direction or not block.run_blocks or abs(block.last_current) < _WEAKEST_LOAD or self.pending():
             return
         self._resting = True
         self._ended = False
@@ -138,7 +138,7 @@ class Relaxation(Method):
             news = not (self._ended and rests.sampled_ms >= TO_MS and rests.final_ms < _TELLING_MS)
             while moved and news and next(self._predictor):
                 yield True
-            if self._ended:
+            if self._ended and self._load_ms > BLOCK_MS:
                 self._report_step(self.ar, reading.cell)
                 while moved and not self.uncalibrated and next(self._line_fitter):
                     yield True

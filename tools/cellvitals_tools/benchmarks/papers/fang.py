@@ -14,6 +14,7 @@ from cellvitals_sim.simulated import Bench, Cell, Sensor
 from ...api import replay
 from ...calibration import KnownCell, families, fit_profile
 from ..tables import Table, figure, mae, score
+from . import fang_rests
 from .data import CELLS, load, path_of, standardised
 from .synthetic import core_line, rest_log
 
@@ -166,4 +167,5 @@ def _rwth(data: Path) -> Table:
 def tables(data: Path) -> Iterator[Table]:
     yield _recovery()
     yield _simulated()
+    yield fang_rests.table(data)
     yield _rwth(data)

@@ -17,13 +17,29 @@ HEALTH = (
     "resistance_uohm",
     "soh_r_permille",
     "soc_permille",
+    "soc_sigma_permille",
+    "usable_mah",
+    "remaining_mah",
+    "time_to_empty_s",
     "waiting_for",
 )
-TOTALS = ("bad_samples", "throughput_ah", "cycles", "phase", "revision")
+TOTALS = (
+    "bad_samples",
+    "throughput_ah",
+    "cycles",
+    "phase",
+    "revision",
+    "nearly_empty",
+    "soc_permille",
+    "remaining_mah",
+)
 INDICATORS = sorted(PLACES)
 _NO_TEMPERATURE = -(1 << 28)
 _READ_EVERY = 61
 _ENTER = -1  # in place of dt_ms: the row's next two numbers are a capacity to enter and its sigma
+_OVERLOADED = -2  # the same, for the arguments of `overloaded`
+_MISSED = -3
+_LARGEST_SMALL_MAH = 1073000  # beyond this, µAh are no small int
 
 
 class Run:
@@ -47,6 +63,11 @@ class Run:
             temperature_mc = None if rows[at + 2] == _NO_TEMPERATURE else rows[at + 2]
             if rows[at] == _ENTER:
                 self.cells[row % cells].enter_capacity(rows[at + 1], rows[at + 2])
+            elif rows[at] == _OVERLOADED:
+                gauge.overloaded(rows[at + 2], rows[at + 1])
+            elif rows[at] == _MISSED:
+                gauge.missed(rows[at + 2])
+                gauge.dead_band_ua = rows[at + 1]
             elif cells == 1:
                 gauge.update(rows[at], rows[at + 1], rows[at + 4], temperature_mc)
             else:
@@ -62,8 +83,9 @@ class Run:
     def read(self):
         at = 0
         for cell in self.cells:
+            huge = (cell.capacity_mah or 0) > _LARGEST_SMALL_MAH
             for name in HEALTH:
-                self.outputs[at] = getattr(cell, name)
+                self.outputs[at] = None if huge and name == "capacity_uah" else getattr(cell, name)
                 at += 1
         for name in TOTALS:
             self.outputs[at] = getattr(self.gauge, name)

@@ -41,6 +41,7 @@ class Figures:
         limits = self._model.limits
         held = room = remaining = to_top = HUGE
         self.soc = self.remaining = self.usable = UNKNOWN
+        least_capacity = HUGE
         measured = True
         for cell in range(first, end):
             state = self.state_of(cell)
@@ -48,6 +49,7 @@ class Figures:
                 return
             measured = measured and state.capacity > 0
             capacity = state.capacity or _PRESUMED
+            least_capacity = min(least_capacity, capacity)
             if mul(state.soc, capacity) < held:
                 held = mul(state.soc, capacity)
                 self.soc = state.soc
@@ -56,7 +58,10 @@ class Figures:
             remaining = min(remaining, mul(state.soc - limits.left_at_stop(cell), capacity))
             to_top = min(to_top, mul(ONE - limits.unused_top() - state.soc, capacity))
         if end - first > 1:
+            # However unsure its cells' levels, the string has room for what it has just given.
+            room = max(room, self._model.tape.top.height)
+            to_top = max(to_top, self._model.tape.top.height)
             self.soc = div(held, max(1, held + room))
         if measured:
             self.remaining = max(0, remaining)
-            self.usable = max(self.remaining, remaining + to_top)
+            self.usable = max(self.remaining, min(remaining + to_top, least_capacity))

@@ -12,8 +12,13 @@ if TYPE_CHECKING:
     from typing import Any
 
 
-def _whole(value: int) -> int:
-    return int(min(value, MOST_COUNT)) if value > 0 else 0
+def _whole(value: int, signed: bool = False) -> int:
+    """Its size, within the small ints. What is no number, or is negative and not `signed`, counts as 0."""
+    try:
+        size = abs(value) if signed else value
+        return int(min(size, MOST_COUNT)) if size > 0 else 0
+    except TypeError:
+        return 0
 
 
 class Gauge(Health):
@@ -61,7 +66,7 @@ class Gauge(Health):
         self._parts.distrust(self._parts.framer.doubt_of_guess(_whole(dt_ms), 0))
 
     def _in_c(self, current_ua: int) -> int:
-        return div(_whole(abs(current_ua)), self.rated_uah)
+        return div(_whole(current_ua, True), self.rated_uah)
 
     @property
     def dead_band_ua(self) -> int:

@@ -45,4 +45,4 @@ class Pack(Gauge):
     @property
     def weakest(self) -> "int | None":
         """The index of the cell with the least capacity, among those that have a figure."""
-        return self._parts.fusion.weakest if self.capacity_uah else None
+        return self._parts.fusion.weakest if self.soh_q_permille else None

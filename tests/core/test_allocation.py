@@ -7,10 +7,12 @@ from cellvitals_sim import runtimes
 from cellvitals_sim.profile import datasheet_profile, load_profile
 from cellvitals_sim.simulated import Balancer, Cell
 from gauging import Rig, real_samples, rescaled, rows_of
+from guest_gauge import HEALTH
 from locked_heap import Stream, on_32_bits, on_cpython, run_staged, stage
+from products import LFP, Product
 
 DAY_S = 86400
-SIMULATED = ["fitted", "datasheet", "50 mAh", "300 Ah", "fitted pack", "datasheet pack"]
+SIMULATED = ["fitted", "datasheet", "50 mAh", "1000 Ah", "fitted pack", "24 cells", "LFP pack"]
 # The log, the part of it in days, and its datasheet values or the name of a shipped profile.
 REAL = {
     "nasa, fitted": ("nasa_cold/B0047", 1, "nasa"),
@@ -36,11 +38,21 @@ def ageing(profile, cells=1, period_s=2.0):
     return Stream(profile.to_bytes(), rig.unread())
 
 
+def lfp_pack():
+    """Of the largest cells, one of them low, with an offset on the sensor. It ends under load."""
+    product = Product([{}, {"soc": 0.4}, {}], **LFP | {"rated_ah": 1000, "offset": 0.003, "dt": 30.0})
+    product.cycles(2, rate=0.5)
+    product.unseen(DAY_S)
+    product.charge()
+    product.hold(-0.01, 3600)
+    return Stream(product.profile.to_bytes(), product.stream())
+
+
 @pytest.fixture(scope="module")
 def simulated(fitted, datasheet, tmp_path_factory):
     streams = [ageing(profile) for profile in (fitted, datasheet)]
-    streams += [ageing(rescaled(fitted, rated_ah), period_s=5.0) for rated_ah in (0.05, 300)]
-    streams += [ageing(profile, 16, 5.0) for profile in (fitted, datasheet)]
+    streams += [ageing(rescaled(fitted, rated_ah), period_s=5.0) for rated_ah in (0.05, 1000)]
+    streams += [ageing(fitted, 4, 8.0), ageing(datasheet, 24, 16.0), lfp_pack()]
     results = on_32_bits(tmp_path_factory.mktemp("simulated"), streams)
     return dict(zip(SIMULATED, zip(streams, results, strict=True), strict=True))
 
@@ -60,7 +72,7 @@ def real(shared, tmp_path_factory):
 def test_a_simulated_life_allocates_nothing_and_ends_as_on_the_desktop(simulated, name):
     stream, outputs = simulated[name]
     assert outputs == on_cpython(stream)
-    assert any(outputs[: 9 * stream.cells : 9]), "no capacity was found, so the solvers went untested"
+    assert outputs[HEALTH.index("usable_mah")], "no capacity was found, so the solvers went untested"
 
 
 @pytest.mark.parametrize("name", REAL)

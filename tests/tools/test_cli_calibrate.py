@@ -66,8 +66,9 @@ def test_the_demo_follows_its_cell_and_writes_what_it_is_asked_for(tmp_path, mon
     monkeypatch.setattr(api, "calibrate", lambda *_, **__: fitted)  # the same three cells, fitted once
     monkeypatch.setattr(simulated, "lab_life", partial(lab_life, cycles=1))
     outputs = "--report", tmp_path / "d.html", "--picture", tmp_path / "d.png", "--logs", tmp_path / "logs"
-    error = re.search(r"Mean error (\S+) points", succeed("demo", *outputs))[1]
-    assert float(error) < 3
+    error, calibrated_error = re.findall(r"Mean error (\S+) points", succeed("demo", *outputs))
+    assert float(calibrated_error) < 3
+    assert float(error) < 5
     page = Page(tmp_path / "d.html")
     assert "These data are simulated" in page.text
     assert f"Mean error {error} points" in page.text

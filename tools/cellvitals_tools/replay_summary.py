@@ -77,7 +77,14 @@ class ReplaySummary:
     @property
     def advice(self) -> str | None:
         """What would give a figure or narrow it. A measurement leaves nothing to wait for."""
-        measured = self.answer.capacity_ah and self.answer.source != GAUGE
+        test, findings = self.answer.test, self.battery.findings
+        whole = (
+            test
+            and test.complete
+            and findings.is_fresh(test)
+            and self.gauge.waiting_for == codes.DEEPER_SWING
+        )
+        measured = self.answer.capacity_ah and (self.answer.source != GAUGE or whole)
         return None if measured or self.doubt else ADVICE.get(self.gauge.waiting_for or codes.NOTHING)
 
     @property

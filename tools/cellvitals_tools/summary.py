@@ -26,7 +26,7 @@ ADVICE = {
     codes.FULL_DISCHARGE: "a discharge to empty, to complete the count from the last full charge",
     codes.USUAL_TEMPERATURE: "a discharge or charge nearer the cell's usual temperature",
     codes.GOOD_SAMPLES: "a working sensor: the last samples were stuck or out of range",
-    codes.DEEPER_SWING: "a deeper discharge or charge: half the capacity or more, and the lower the better",
+    codes.DEEPER_SWING: "a deeper discharge, or a charge from lower down: the longer the swing, the better",
     codes.UNBROKEN_SAMPLES: "a discharge or charge that is logged throughout: charge flowed in the gaps",
     codes.CURRENT_IN_RANGE: "a smaller shunt or a wider range: the current went beyond the sensor's",
     codes.SHUNT_THE_RIGHT_WAY: (

@@ -1,7 +1,6 @@
 """What the cell model gives besides a capacity: the state of charge over time, and the cell's own curve."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -38,13 +37,13 @@ def charge_section(study: Study) -> Section | None:
 
 def _draw_charge(study: Study, looks: Floats, figure: Figure) -> None:
     axes = figure.subplots()
-    gaps = np.flatnonzero(np.diff(looks[:, 0]) > _GAP_S) + 1
-    time_s, soc, sigma = np.insert(looks, gaps, np.nan, axis=0).T
+    time_s, soc, sigma = looks.T
     time, crowded = study.elapsed(time_s), len(looks) > _MOST_VECTOR_LOOKS
+    gaps = np.flatnonzero(np.diff(time_s) > _GAP_S) + 1
     if len(gaps):
-        unseen: dict[str, Any] = {"color": GREY, "linewidth": 0.7, "rasterized": crowded}
-        axes.plot(study.elapsed(looks[:, 0]), 100 * looks[:, 1], label="between samples", **unseen)
-    axes.plot(time, 100 * soc, color=BLUE, linewidth=1.1, label="gauge", rasterized=crowded)
+        axes.plot(time, 100 * soc, color=GREY, linewidth=0.7, label="gaps in the log", rasterized=crowded)
+    broken = (np.insert(column, gaps, np.nan) for column in (time, 100 * soc))
+    axes.plot(*broken, color=BLUE, linewidth=1.1, label="gauge", rasterized=crowded)
     low, high = (100 * np.clip(soc + side * sigma, 0, 1) for side in (-2, 2))
     axes.fill_between(
         time, low, high, color=BLUE, alpha=0.2, linewidth=0, label="± 2 sigma", rasterized=crowded

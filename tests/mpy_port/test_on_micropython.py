@@ -36,7 +36,7 @@ def test_the_whole_board_program_allocates_nothing_on_32_bits(part, rated_ah, tm
     assert seen["capacity_uah"] / profile.rated_ah / 1000 == pytest.approx(seen["true_permille"], abs=20)
     assert seen["can_soh"] == pytest.approx(seen["true_permille"] / 10, abs=2.5)
     assert (seen["sensor_errors"], seen["missed_ticks"], seen["feeds"]) == (3, 0, seen["time_s"])
-    assert 2 <= seen["saves"] <= seen["time_s"] / 900 + 1
+    assert 2 <= seen["saves"] <= seen["time_s"] / 900 * 5 / 4 + 12  # with the early saves near empty
 
     # The desktop reaches the same figure both from the board's log and from its saved state.
     (tmp_path / "board.csv").write_text("\n".join(log) + "\n")

@@ -18,6 +18,7 @@ _ROOM_MC = 25000
 _GROWTH_A_MC = 26  # 2.5 % for each degree colder
 _FASTEST_GROWTH = ONE // 50  # in a cycle
 _MEMORY_CYCLES = 3
+_SETTLING_CYCLES = ONE * 3 // 2  # until then `slow` is still leaving its prior, which would pass for growth
 _LEAST_FALL = ONE // 4
 _LEAST_GROWTH = -ONE // 20  # a resistance further below the first means that the first day was cold
 _OTHER_CELL = ONE * 35 // 100  # a fall of its logarithm
@@ -44,6 +45,9 @@ class Wear:
         colder_mc = 0 if temperature_mc == MISSING else max(0, _ROOM_MC - temperature_mc)
         resistance = int(ar.ln(steady)) - colder_mc * _GROWTH_A_MC
         if learnt.resistance[cell] == MISSING:
+            if learnt.growth_cycles[cell] < _SETTLING_CYCLES:
+                circuit.warm[cell] = steady
+                return False
             learnt.resistance[cell] = resistance - learnt.growth[cell]
         change = resistance - learnt.resistance[cell] - learnt.growth[cell]
         cycles = learnt.growth_cycles[cell]

@@ -10,6 +10,7 @@ from .curves import Kind
 _GROWTH_A_DEGREE = 0.0248  # of the resistance's logarithm, as it gets colder
 _FASTEST_GROWTH = 0.02  # in a cycle
 _MEMORY_CYCLES = 3
+_SETTLING_CYCLES = 1.5
 _LEAST_GROWTH = -0.05
 _OTHER_CELL = 0.35
 
@@ -41,6 +42,9 @@ class Learnt:
         """Slowly upwards and quickly downwards. Returns whether it fell as only another cell's could."""
         seen = np.log(circuit.steady) - _GROWTH_A_DEGREE * np.fmax(0, 25 - now_c)
         if np.isnan(self._log_resistance):
+            if exposure - self._measured_at < _SETTLING_CYCLES:
+                circuit.warm = circuit.steady
+                return False
             self._log_resistance = seen
         change = seen - self._log_resistance
         cycles = exposure - self._measured_at

@@ -108,8 +108,9 @@ class CvDecay(CvMethod):
             self.reading.features[_CONDUCTANCE] = self.conductance(self.ar.div(ONE, whole_h))
             while next(self._sweeper):
                 yield True
-            while self._best and next(self._refiner):
-                yield True
+            if self._best:
+                while next(self._refiner):
+                    yield True
             yield True
             length_h = hours(self.curve.edge_ms[slots])
             parted = self._best and min(self._amplitude) > 0

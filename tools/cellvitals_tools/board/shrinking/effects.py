@@ -12,6 +12,10 @@ _ELEMENT = "an element"
 _HARMLESS = ("abs", "bool", "int", "len", "max", "min", "range", "sum", "type", "isinstance")
 
 
+def _callee(call: ast.Call) -> str:
+    return getattr(call.func, "id", None) or getattr(call.func, "attr", "")
+
+
 class Effects:
     """`members` hold plain values, and the `steady` ones among them change only at start-up."""
 
@@ -19,7 +23,8 @@ class Effects:
         self.members = members
         self.steady = steady
         self._properties = {each.name for each in functions_in(body) if each.decorator_list}
-        self._by_callee: dict[str, set[str]] = {name: set() for name in (*harmless, *_HARMLESS)}
+        self._harmless = {*harmless, *_HARMLESS}  # they read nothing but their arguments
+        self._by_callee: dict[str, set[str]] = {name: set() for name in self._harmless}
         functions = {each.name: walk(each) for each in body if isinstance(each, ast.FunctionDef)}
         kinds = (ast.Call, ast.Attribute, ast.Subscript, ast.Yield, ast.Global)
         functions = {name: [n for n in nodes if isinstance(n, kinds)] for name, nodes in functions.items()}
@@ -34,8 +39,7 @@ class Effects:
         changed = set()
         for node in nodes:
             if isinstance(node, ast.Call):
-                callee = getattr(node.func, "id", None) or getattr(node.func, "attr", "")
-                changed |= self._by_callee.get(callee, {_ANYTHING})
+                changed |= self._by_callee.get(_callee(node), {_ANYTHING})
             elif isinstance(node, ast.Yield | ast.Global) or getattr(node, "attr", "") in self._properties:
                 changed.add(_ANYTHING)
             elif isinstance(node, ast.Name) and is_store(node):
@@ -56,8 +60,9 @@ class Effects:
         ):
             return False
         changed = {each for each in self.changed_by(walk(*second)) if not each.startswith(LOCAL)}
-        if every(ast.Call, first):
+        calls = every(ast.Call, first)
+        if not self._harmless.issuperset(map(_callee, calls)):
             return not changed  # it may read anything
-        if every(ast.Subscript, first) and changed & {_ELEMENT, _ANYTHING}:
+        if len(calls) + len(every(ast.Subscript, first)) and changed & {_ELEMENT, _ANYTHING}:
             return False
         return not any(self.spoils(changed, node.attr) for node in every(ast.Attribute, first))

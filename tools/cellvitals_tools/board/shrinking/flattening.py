@@ -127,7 +127,11 @@ class _Flattener:
 
     def function(self, function: ast.FunctionDef) -> None:
         plan = self._plan
-        self._handle = next(iter(plan.grouped_parameters(function)), None)
+        handles = plan.grouped_parameters(function)
+        # Any other constructor goes by its own object, which is where a solver's runner will look.
+        self._handle = (
+            handles[0] if handles and (function.name != "__init__" or handles[0][0] == "self") else None
+        )
         function.body = [self.rewritten(statement) for statement in function.body]
         if function in plan.spare_parameters:
             pairs = zip(function.args.args, plan.spare_parameters[function], strict=True)

@@ -13,7 +13,7 @@ _MOST_MEMBERS = 117
 _CONDITIONAL = (ast.If, ast.IfExp, ast.BoolOp, ast.For, ast.While, ast.Try, *COMPREHENSIONS)
 
 
-def _made_once(flow: Flow, root: str) -> list[str]:
+def made_once(flow: Flow, root: str) -> list[str]:
     """`root`, and each class whose only instance is made, without fail, by the constructor of such a one."""
     made = Counter(
         value.of
@@ -39,7 +39,7 @@ def _mergeable(flow: Flow, root: str, kept: Collection[str]) -> list[str]:
             statements = [each for owner in owners for each in flow.members[owner][node.attr]]
             if len(owners) > 1 or any(isinstance(each, ast.Assign) for each in statements):
                 barred.update(owners)
-    return [name for name in _made_once(flow, root) if name not in barred]
+    return [name for name in made_once(flow, root) if name not in barred]
 
 
 def choose_groups(flow: Flow, root: str, kept: Collection[str]) -> dict[str, int]:

@@ -9,6 +9,7 @@ from .kinds import CAST
 from .plan import LINK
 from .syntax import (
     assign,
+    blocks_of,
     copied,
     is_generator,
     is_store,
@@ -16,6 +17,7 @@ from .syntax import (
     local_names,
     parameters,
     rewrite,
+    root_of,
     stored,
     walk,
 )
@@ -60,10 +62,11 @@ def substitute(root: ast.AST, values: dict[str, ast.expr]) -> None:
 
 
 def unhoist(function: ast.FunctionDef, steady: Collection[str]) -> None:
-    """Write out each local that only stands for such a chain."""
+    """Write out each local that only stands for such a chain, and reach every group by the function's own."""
     stores = stored(function)
     fixed = set(parameters(function)) - set(stores)
     aliases: dict[str, ast.expr] = {}
+    own = next((name for name in parameters(function) if name.startswith(LINK)), None)
 
     def change(node: ast.AST) -> ast.AST | list[ast.stmt]:
         if isinstance(node, ast.Name) and node.id in aliases:
@@ -78,13 +81,17 @@ def unhoist(function: ast.FunctionDef, steady: Collection[str]) -> None:
             ):
                 aliases[name] = node.value
                 return []
+        if (
+            own
+            and isinstance(node, ast.Attribute)
+            and _link_of(node)
+            and not is_store(node)
+            and root_of(node)
+        ):
+            node.value = load(own)
         return shorten_links(node)
 
     rewrite(function, change)
-
-
-def _blocks(statement: ast.stmt) -> list[list[ast.stmt]]:
-    return [block for field in ("body", "orelse") if (block := getattr(statement, field, None))]
 
 
 def _tested_names(function: ast.FunctionDef) -> set[str]:
@@ -103,6 +110,7 @@ class _Hoister:
         self._function = function
         self._effects = effects
         self._links = links
+        self._worth = _WORTH_A_LOCAL + is_generator(function)  # a generator's locals stay on the heap
         self._doubtful = _tested_names(function)
         self._locals = local_names(function)
         self._reads: dict[ast.stmt, dict[Key, list[ast.Attribute]]] = {}
@@ -115,7 +123,7 @@ class _Hoister:
             self._looped.clear()
 
     def _survey(self, statement: ast.stmt, looped: bool) -> None:
-        inner = [each for block in _blocks(statement) for each in block]
+        inner = [each for block in blocks_of(statement) for each in block]
         own = walk(*(each for each in ast.iter_child_nodes(statement) if each not in inner))
         reads: dict[Key, list[ast.Attribute]] = defaultdict(list)
         for node in own:
@@ -147,17 +155,17 @@ class _Hoister:
                 continue
             self._place(block, run, key)
             run = []
-            for inner in _blocks(statement) if statement and key in self._reads[statement] else ():
+            for inner in blocks_of(statement) if statement and key in self._reads[statement] else ():
                 self._search(inner, key)
 
     def _place(self, block: list[ast.stmt], run: list[ast.stmt], key: Key) -> None:
         """As late as it can be, but outside any `for` loop."""
         nodes = [node for each in run for node in self._reads[each][key]]
         in_a_loop = any(isinstance(each, ast.For) for each in walk(*run) if self._looped.intersection(nodes))
-        if len(nodes) < _WORTH_A_LOCAL and not in_a_loop:
+        if len(nodes) < self._worth and not in_a_loop:
             return
         if len(run) == 1 and isinstance(run[0], ast.If | ast.While):
-            for inner in _blocks(run[0]):
+            for inner in blocks_of(run[0]):
                 if sum(len(self._reads.get(each, {}).get(key, ())) for each in inner) == len(nodes):
                     self._search(inner, key)
                     return

@@ -13,6 +13,7 @@ from .effects import Effects
 from .hoisting import is_steady, substitute, unhoist
 from .syntax import (
     COMPREHENSIONS,
+    HEADS,
     assign,
     copied,
     every,
@@ -31,9 +32,6 @@ from .syntax import (
 _FUNCTION_BYTES = 40
 _CALL_BYTES = 4
 _SCOPED = (ast.Yield, ast.YieldFrom, ast.Lambda, ast.Global, ast.ImportFrom, ast.Import, *COMPREHENSIONS)
-_HEADS = {ast.If: "test", ast.For: "iter"} | dict.fromkeys(
-    (ast.Expr, ast.Assign, ast.AugAssign, ast.Return), "value"
-)
 
 
 def _bytes_in(body: list[ast.stmt]) -> int:
@@ -164,13 +162,13 @@ class _Inliner:
         if isinstance(node, ast.While) and not node.orelse and any(map(self._callee, walk(node.test))):
             leave = self._change(ast.If(ast.UnaryOp(ast.Not(), node.test), [ast.Break()], []))
             return ast.While(ast.Constant(True), [*leave, *node.body], [])
-        if type(node) not in _HEADS or not getattr(node, _HEADS[type(node)]):
+        if type(node) not in HEADS or not getattr(node, HEADS[type(node)]):
             return node
         return self._opened(node)
 
     def _opened(self, statement: Any) -> list[ast.stmt]:
         """The statement, after the bodies of the calls that can be moved ahead of it."""
-        field = _HEADS[type(statement)]
+        field = HEADS[type(statement)]
         head = getattr(statement, field)
         before: list[ast.AST] = [statement.target] if isinstance(statement, ast.AugAssign) else []
         for node in _evaluated(head):

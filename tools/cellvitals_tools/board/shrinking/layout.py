@@ -5,6 +5,7 @@ import ast
 from .effects import Effects
 from .flattening import flatten, starter_of
 from .hoisting import hoist
+from .idioms import count_by_hand, pool_properties, unchain
 from .inlining import inline
 from .linking import Program, stem_of
 from .placing import START_UP, defer, lasting_names, names_in, reach, shed_members, with_imports
@@ -12,6 +13,7 @@ from .plan import Plan
 from .respelling import respell, spelt_paths
 from .solvers import join_solvers, localise
 from .syntax import copied, every, functions_in, is_store
+from .temporaries import drop_temporaries
 
 Files = dict[str, list[ast.stmt]]  # by their stems
 
@@ -57,7 +59,8 @@ def lay_out(program: Program, plan: Plan, main: str, kernels: set[str]) -> Files
         return reach(program.body, lasting.union(*(roots[stem] for stem in roots if stem != START_UP)))
 
     effects = _effects(program, plan, running(), assigned, kernels)
-    join_solvers(program.body, effects.steady, set().union(*spelt_paths(program.body).values()))
+    join_solvers(program.body, effects.steady, set().union(*spelt_paths(program.body).values()), plan.choices)
+    pool_properties(program.body)
     roots[main] |= lasting_names(program, roots, plan.classes)
     files: Files = {}
     shared: set[str] = set()
@@ -74,7 +77,10 @@ def lay_out(program: Program, plan: Plan, main: str, kernels: set[str]) -> Files
     for stem, body in files.items():
         for function in functions_in(body) if stem not in program.late else ():
             if function.name != "__init__":
+                drop_temporaries(function, effects)
                 hoist(function, effects)
+                unchain(function)
+                count_by_hand(function)
     return {
         stem: body if stem == main else with_imports(body, roots[stem], shared)
         for stem, body in files.items()

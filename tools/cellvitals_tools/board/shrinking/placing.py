@@ -12,6 +12,7 @@ from collections.abc import Collection, Iterable
 from .kinds import RECORD
 from .linking import Program
 from .syntax import (
+    blocks_of,
     defined_by,
     every,
     functions_in,
@@ -62,8 +63,8 @@ def names_in(body: list[ast.stmt]) -> set[str]:
 def defer(program: Program, starter: str) -> None:
     """Have `starter` imported where it is called, and every such import let go."""
     for holder in walk(*functions_in(program.body)):
-        for block in (getattr(holder, "body", []), getattr(holder, "orelse", [])):
-            for index, node in enumerate(block if isinstance(block, list) else ()):
+        for block in blocks_of(holder):
+            for index, node in enumerate(block):
                 if isinstance(node, ast.Assign) and starter in _needs(node):
                     program.late[START_UP] = {starter}
                     block.insert(index, node := ast.ImportFrom(START_UP, [ast.alias(starter)], 1))

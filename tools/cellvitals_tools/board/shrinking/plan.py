@@ -9,7 +9,7 @@ from array import array
 from collections import defaultdict
 
 from .flow import FOREIGN, Flow, Values
-from .grouping import choose_groups
+from .grouping import choose_groups, made_once
 from .linking import Program, source_name
 from .syntax import every, gives_plain_arguments, parameters, root_of, stored, takes_plain_arguments, walk
 
@@ -37,8 +37,10 @@ class Plan:
         shown = {member for name in program.public for member in flow.members.get(name, ())}
         self.interface = {name for name in shown if not name.startswith("_") or name.endswith("__")}
         self.kept = self.interface | spelt | foreign | _BUILT_IN_MEMBERS  # members that keep their names
-        self.methods = self._find_methods(program.public, spelt)  # those that stay so
-        self.classes = self._find_classes(program.public, spelt)  # those that are kept
+        # A user only ever reads the fields of a public record that a gauge makes.
+        self._shown_records = program.public.intersection(made_once(flow, self.root) if self.root else ())
+        self.methods = self._find_methods(program.public - self._shown_records, spelt)  # those that stay so
+        self.classes = self._find_classes(program.public - self._shown_records, spelt)  # those that are kept
         self.groups = choose_groups(flow, self.root, self.classes) if self.root else {}
         self.functions: dict[ast.stmt, str] = {
             member: f"{owner.name}{member.name}"
@@ -65,7 +67,11 @@ class Plan:
             raise ValueError(f"the build cannot tell which part this is: {member}")
         if groups - {None}:
             return f"{LINK}{groups.pop()}"
-        return f"{owners[0]}{member}" if owners and owners[0] in self.groups else member
+        return (
+            f"{owners[0]}{member}"
+            if owners and owners[0] in self.groups.keys() - self._shown_records
+            else member
+        )
 
     def grouped_parameters(self, function: ast.FunctionDef) -> list[tuple[str, int]]:
         groups = [(name, self.group(self.flow.slots[function, name])) for name in parameters(function)]

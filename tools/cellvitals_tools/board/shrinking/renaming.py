@@ -94,7 +94,10 @@ class Renamer:
         keywords = {node.arg for node in every(ast.keyword, *self._everything)}
         for function in functions_in(self._everything):
             arguments = [each.arg for each in every(ast.arg, function)]
-            stay = {*keywords, *(arguments if function.name in shown else ())}
+            stay = {
+                *keywords,
+                *(arguments if function.name in shown and function.name != "__getattr__" else ()),
+            }
             names = [name for name in (*arguments, *sorted(local_names(function))) if name not in stay]
             new = {name: f"{ARGUMENT}{number}" for number, name in enumerate(dict.fromkeys(names))}
             for name in every(ast.Name, *function.body):

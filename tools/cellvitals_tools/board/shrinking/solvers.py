@@ -8,7 +8,9 @@ from collections import Counter, defaultdict
 from collections.abc import Collection
 from typing import Any
 
-from .hoisting import is_steady, shorten_links, substitute, unhoist
+from .hoisting import is_steady, substitute, unhoist
+from .kinds import CAST
+from .plan import LINK
 from .syntax import (
     copied,
     every,
@@ -19,7 +21,6 @@ from .syntax import (
     parameters,
     rewrite,
     stored,
-    walk,
 )
 
 
@@ -63,71 +64,108 @@ def _one_round(solver: ast.FunctionDef, pause: ast.stmt) -> ast.While | None:
     return loop
 
 
-def _join(run: ast.While, making: Any, solver: ast.FunctionDef, steady: Collection[str]) -> ast.While | None:
+def _arguments(site: ast.Attribute, making: Any, steady: Collection[str]) -> list[ast.expr] | None:
     """`making` is the statement that keeps the generator. Its arguments must follow from its keeper."""
-    keeper, site = making.targets[0].value, _solver_run_by(run)
-    loop = _one_round(solver, run.body[0])
-    given = making.value.args
-    if not (
-        site
-        and loop
-        and isinstance(keeper, ast.Name)
-        and all(is_steady(each, [keeper.id], steady) for each in given)
+    keeper = making.targets[0].value
+    if not isinstance(keeper, ast.Name) or not all(
+        is_steady(each, [keeper.id], steady) for each in making.value.args
     ):
         return None
-    if set(parameters(solver)) & set(stored(solver)):
+    given = ast.List(copied(making.value.args), ast.Load())
+    substitute(given, {keeper.id: site.value})
+    return given.elts
+
+
+def _round_of(call: ast.Call, functions: dict[str, ast.FunctionDef], pause: ast.stmt) -> ast.While | None:
+    """The function called is a solver, or else chooses among them."""
+    callee = functions[ast.unparse(call.func)]
+    if is_generator(callee):
+        loop = _one_round(callee, pause)
+    else:
+        loop = ast.While(ast.Constant(True), copied(callee.body), [])
+        rounds = {each: _round_of(each.value, functions, pause) for each in every(ast.Return, loop)}  # type: ignore[arg-type]
+        if not all(rounds.values()):
+            return None
+        rewrite(loop, lambda node: [rounds[node], ast.Break()] if node in rounds else node)
+    if not loop or set(parameters(callee)) & set(stored(callee)):
         return None
-    holder = ast.List(copied(given), ast.Load())
-    rewrite(holder, lambda node: copied(site.value) if isinstance(node, ast.Name) else shorten_links(node))
-    values: dict[str, ast.expr] = {name: load(f"{solver.name}_{name}") for name in local_names(solver)}
-    substitute(loop, values | dict(zip(parameters(solver), holder.elts, strict=True)))
+    values: dict[str, ast.expr] = {name: load(f"{callee.name}_{name}") for name in local_names(callee)}
+    substitute(loop, values | dict(zip(parameters(callee), call.args, strict=True)))
     return loop
 
 
-def join_solvers(body: list[ast.stmt], steady: Collection[str], spelt: Collection[str]) -> None:
-    generators = {
-        each.name: each for each in body if isinstance(each, ast.FunctionDef) and is_generator(each)
-    }
-    for each in body:
-        if isinstance(each, ast.FunctionDef) and any(use.id in generators for use in every(ast.Name, each)):
-            unhoist(each, steady)
-    nodes = walk(*body)
-    mentions = Counter(node.attr for node in nodes if isinstance(node, ast.Attribute))
-    makings = {
-        node.targets[0].attr: node
-        for node in nodes
-        if isinstance(node, ast.Assign)
-        and isinstance(node.targets[0], ast.Attribute)
-        and getattr(getattr(node.value, "func", None), "id", "") in generators
-    }
-    done: set[ast.FunctionDef] = set()
+def _cannot_change(conditions: list[ast.expr], steady: Collection[str]) -> bool:
+    members = (
+        node.attr in steady or node.attr.startswith(LINK) for node in every(ast.Attribute, *conditions)
+    )
+    return all(members) and not every(ast.Call, *conditions) + every(ast.Subscript, *conditions)
 
-    def change(node: ast.AST) -> ast.AST:
-        site = _solver_run_by(node)
-        if not (
-            site
-            and isinstance(node, ast.While)
-            and site.attr in makings
-            and mentions[site.attr] == 2
-            and site.attr not in spelt
+
+def _callee_of(node: ast.AST) -> str:
+    return getattr(getattr(getattr(node, "value", None), "func", None), "id", "")
+
+
+def join_solvers(
+    body: list[ast.stmt], steady: Collection[str], spelt: Collection[str], choosers: Collection[str]
+) -> None:
+    functions = {each.name: each for each in body if isinstance(each, ast.FunctionDef)}
+    solvers = {name for name, each in functions.items() if is_generator(each)}
+    solvers |= {
+        name for name in choosers if solvers.issuperset(map(_callee_of, every(ast.Return, functions[name])))
+    }
+    makings: dict[str, Any] = {}
+    for function in functions.values():
+        for node in every(ast.Assign, function):
+            if _callee_of(node) in solvers and isinstance(node.targets[0], ast.Attribute):
+                unhoist(function, steady)
+                makings[node.targets[0].attr] = node
+    mentions = Counter(node.attr for node in every(ast.Attribute, *body))
+    unfinished = set(solvers)
+
+    def change(node: Any) -> Any:
+        if (
+            isinstance(node, ast.While)
+            and isinstance(node.test, ast.BoolOp)
+            and isinstance(node.test.op, ast.And)
         ):
+            *conditions, last = node.test.values
+            run = ast.While(last, node.body, node.orelse)
+            if _solver_run_by(run) and _cannot_change(conditions, steady):
+                return ast.If(
+                    ast.BoolOp(ast.And(), conditions) if len(conditions) > 1 else conditions[0],
+                    [change(run)],
+                    [],
+                )
+        site = _solver_run_by(node)
+        if not site or site.attr not in makings or mentions[site.attr] != 2 or site.attr in spelt:
             return node
-        making: Any = makings[site.attr]
-        solver = generators[making.value.func.id]
-        finish(solver)
-        loop = _join(node, making, solver, steady)
+        making = makings[site.attr]
+        finish(_callee_of(making))
+        given = _arguments(site, making, steady)
+        loop = given is not None and _round_of(
+            ast.Call(making.value.func, given, []), functions, node.body[0]
+        )
         if loop:
             making.targets, making.value = [ast.Name("_", ast.Store())], ast.Constant(None)
         return loop or node
 
-    def finish(generator: ast.FunctionDef) -> None:
-        if generator not in done:
-            done.add(generator)
-            unhoist(generator, steady)
-            rewrite(generator, change)
+    def finish(name: str) -> None:
+        """Those that it runs or chooses first."""
+        if name in unfinished:
+            unfinished.remove(name)
+            for each in every(ast.Return, functions[name]):
+                finish(_callee_of(each))
+            unhoist(functions[name], steady)
+            rewrite(functions[name], change)
 
-    for generator in generators.values():
-        finish(generator)
+    for name in sorted(solvers):
+        finish(name)
+
+
+def _is_its_own(site: ast.Attribute) -> bool:
+    """Whether the object is the one that the solver was made for."""
+    holder = getattr(site.value, "id", "")
+    return holder == "self" or CAST in holder
 
 
 def _make_locals(function: ast.FunctionDef, values: dict[str, str]) -> None:
@@ -159,7 +197,7 @@ def localise(
     for function in (each for each in main if isinstance(each, ast.FunctionDef) and is_generator(each)):
         sites = [each for each in every(ast.Attribute, function) if users[each.attr] == {function}]
         own = {site.attr for site in sites if is_store(site) and site.attr not in barred}
-        own -= {site.attr for site in sites if site.attr not in merged and ast.unparse(site.value) != "self"}
+        own -= {site.attr for site in sites if site.attr not in merged and not _is_its_own(site)}
         values = {
             name: value for name in sorted(own) for value in starts[name] if value and len(starts[name]) == 1
         }

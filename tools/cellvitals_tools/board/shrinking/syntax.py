@@ -6,6 +6,10 @@ from typing import Any, TypeVar
 
 Node = TypeVar("Node", bound=ast.AST)
 COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
+# The field that a statement works out first, and once.
+HEADS = {ast.If: "test", ast.For: "iter"} | dict.fromkeys(
+    (ast.Expr, ast.Assign, ast.AugAssign, ast.Return), "value"
+)
 _BARREN = (ast.Name, ast.Constant, ast.arg, ast.alias, ast.Global, ast.Pass, ast.Break, ast.Continue)
 _NO_NODES = ("ctx", "op", "ops", "attr", "name", "arg", "module", "level", "is_async", "type_comment")
 _BRANCHES = {
@@ -55,10 +59,15 @@ def rewrite(node: ast.AST, change: Callable[[Any], Any]) -> None:
                     rewrite(each, change)
                     each = change(each)
                 items += each if type(each) is list else [each]
-            setattr(node, field, items or [ast.Pass()])
+            child[:] = items or [ast.Pass()]
         elif child:
             rewrite(child, change)
             setattr(node, field, change(child))
+
+
+def blocks_of(node: ast.AST) -> list[list[ast.stmt]]:
+    found = (getattr(node, field, None) for field in ("body", "orelse"))
+    return [block for block in found if block and isinstance(block, list)]
 
 
 def load(name: str) -> ast.Name:

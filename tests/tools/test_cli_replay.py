@@ -71,7 +71,7 @@ def test_the_other_engines_end_within_a_quarter_point(engine, log, profile, one_
 
 
 @pytest.mark.parametrize(
-    ("place", "within_ah"), [("gap", 0), ("rest", 0), ("discharge", 1e-5), ("long rest", 0)]
+    ("place", "within_ah"), [("gap", 0), ("rest", 0), ("discharge", 1e-4), ("long rest", 0)]
 )
 def test_two_parts_with_a_state_give_what_one_run_gives(place, within_ah, profile, one_run, tmp_path):
     samples, _, between_s = two_charges()
@@ -82,7 +82,7 @@ def test_two_parts_with_a_state_give_what_one_run_gives(place, within_ah, profil
         outputs = "--state", tmp_path / "state", "--csv", tmp_path / "out.csv"
         summary = succeed("replay", part, "--profile", profile, *outputs)
         rows += rows_of((tmp_path / "out.csv").read_text())
-    # A cut under load closes the block under way, which moves later sums in their last digits.
+    # A cut under load closes the block and frame under way, which moves later sums in their last digits.
     for ours, theirs in zip(rows, rows_of(one_run[1]), strict=True):
         figures = [[float(row.pop(name)) for name in ("capacity_ah", "sigma_ah")] for row in (ours, theirs)]
         assert figures[0] == pytest.approx(figures[1], abs=within_ah, rel=0)

@@ -59,6 +59,8 @@ def test_the_page_draws_each_thing_that_the_gauge_saw(full):
     assert page.charts == {
         "What was measured": 1,
         "Capacity over life": 1,
+        "State of charge": 1,
+        "The learnt voltage curve": 1,
         "Each method's estimates": methods,
         "Indicators over life": 2,
         "Phases on the raw trace": 2,

@@ -9,6 +9,7 @@ from .battery import Battery
 
 MEASURED, GAUGE = "measured", "gauge"
 _LEAST_WORTH_SAYING = 0.5  # of the rating: a lower bound below this tells nobody anything
+_LITTLE_MORE = 1.25
 _PLAINLY_WHOLE = 0.9  # of the rating: so much is a whole discharge, whatever the limits really are
 
 
@@ -30,11 +31,10 @@ def choose_answer(battery: Battery, outcome: Outcome) -> Answer:
     at_least_ah = None
     if test and findings.is_fresh(test):
         trusted = not doubtful or test.at_least_ah >= _PLAINLY_WHOLE * rated_ah
-        if (
-            test.capacity_ah
-            and trusted
-            and (doubtful or test.kind == "discharge" or not _is_surer(gauge, test))
-        ):
+        # A gauge that has seen little but this very charge has only read it a second time.
+        alone = 0 < outcome.throughput_ah < _LITTLE_MORE * test.charge_ah
+        leads = doubtful or alone or test.kind == "discharge" or not _is_surer(gauge, test)
+        if test.capacity_ah and trusted and leads:
             return Answer(test.capacity_ah, test.sigma_ah, MEASURED, test=test)
         at_least_ah = test.at_least_ah
     if gauge.capacity_ah and gauge.sigma_ah and not doubtful:

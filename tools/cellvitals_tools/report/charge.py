@@ -14,15 +14,16 @@ from .page import Section
 from .study import Study
 
 _GAP_S = 1800.0  # a gauge that has samples is looked at more often than this
+_LEAST_MOVE = 0.02
 _MOST_VECTOR_LOOKS = 600
 
 
 def charge_section(study: Study) -> Section | None:
     title, history = "State of charge", study.outcome.soc_history
-    if len(history) < 2:
-        return None
-    looks = np.array(history)
+    looks = np.array(history).reshape(-1, 3)
     time_s, soc, sigma = looks.T
+    if not history or np.ptp(soc) < _LEAST_MOVE:
+        return None
     lead = (
         f"It ranged from {100 * soc.min():.0f} to {100 * soc.max():.0f} %, with a typical sigma of"
         f" {100 * np.median(sigma):.1f} points, and ended at {soc_text(study.outcome.string)}."

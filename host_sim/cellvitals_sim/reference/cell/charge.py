@@ -84,7 +84,7 @@ class Charge:
 
 def _gain(ratio: float, frame: Frame) -> float:
     """By the ratio of the count's sigma to the voltage's, and by how much news the frame brings."""
-    ratio = min(ratio, 8)
+    square = int(int(64 * min(ratio, 8)) ** 2 / 64) / 64  # in a gauge's steps, as the gain is steep in it
     news = int(abs(frame.moved) / 0.15 * _SHARES) + int((frame.elapsed_s + frame.gap_s) / 1800 * _SHARES)
-    shares = int(int(_SHARES * ratio**4 / (1 + ratio**4)) * min(news / _SHARES, 1))
-    return max(shares, _SHARES - int(_SHARES / ratio**2) if ratio > 1 else 0) / _SHARES
+    shares = int(int(_SHARES * square**2 / (1 + square**2)) * min(news / _SHARES, 1))
+    return max(shares, _SHARES - int(_SHARES / square) if square > 1 else 0) / _SHARES

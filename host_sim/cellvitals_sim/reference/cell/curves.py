@@ -9,7 +9,9 @@ from ...profile import Profile
 from ...samples import Floats
 
 KNOTS = np.r_[0, 1, 2:61:2, 61:65] / 64
-TICK_V = 128e-6  # the step in which a gauge keeps a curve
+# The steps in which a gauge keeps a curve.
+TICK_V = 128e-6
+DEPTH_STEP = 2.0**-14
 _KNOTS_FROM_EMPTY = KNOTS[::-1].copy()
 _CONTINUED = np.r_[-4, KNOTS, 2]
 _ABOVE_FULL_V = 1.2  # for a whole capacity more
@@ -41,7 +43,8 @@ class Curve:
         return np.interp(depth, _CONTINUED, self._continued_v)
 
     def depth_at(self, voltage_v: float) -> float:
-        return float(np.interp(voltage_v // TICK_V * TICK_V, self._rising_v, _KNOTS_FROM_EMPTY))
+        depth = float(np.interp(voltage_v // TICK_V * TICK_V, self._rising_v, _KNOTS_FROM_EMPTY))
+        return (depth + 1e-9) // DEPTH_STEP * DEPTH_STEP
 
     def charged_to(self, voltage_v: float) -> "Curve":
         beyond = np.ceil((voltage_v - self.volts[0]) / _ABOVE_FULL_V * 256) / 256

@@ -65,7 +65,8 @@ class CellModel:
     def final_soc(self, cell: int) -> float | None:
         if not len(self._trace.wakes) or self.steps.after(len(self._trace.spans.last)).reversed:
             return None
-        return max(0, min(1, self.charges[cell].shown(self.framer.charge_since, self.framer.open_s)))
+        soc = self.charges[cell].shown(self.framer.charge_since, self.framer.open_s)
+        return float(max(0, min(1, soc)))
 
     def final_quick(self, cell: int) -> float:
         """0 unless it is known, and the latest leg was in mild weather."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from ...samples import Floats
-from .curves import KNOTS, Curve, Kind
+from .curves import DEPTH_STEP, KNOTS, Curve, Kind
 from .leg import Leg
 
 CHARGE_A_VOLT = 1e6 / 2**20  # a gauge takes a microvolt of polarisation for a step of charge
@@ -134,6 +134,6 @@ class Scan:
         worn = self._kind.worn_depth(KNOTS * size, size, self._scale(shape, np.array(size)))
         draft = Curve(np.where(fixed, shape.curve.volts, shape.curve.volts_at(worn)))
         top = draft.depth_at(leg.rested_v[0]) if np.isnan(leg.below_full) else leg.below_full / size
-        depths = np.clip(top + self._depths / size, 1e-9, 1 - 2**-14)
+        depths = np.clip(top + self._depths / size, 1e-9, 1 - DEPTH_STEP)
         moved_v = np.interp(KNOTS, np.r_[depths, 1], np.r_[self._rested_v - draft.volts_at(depths), 0])
         return Curve(draft.volts + moved_v * ~fixed), empty

@@ -61,8 +61,12 @@ class Pass:
         for slot, method in enumerate(self._methods):
             for event in method.events():
                 self._put(event, slot)
+        latest_row = 0
         for beat in model.framer:
             self._solve_before(beat.row)
+            for cell in range(trace.cells):  # as a replay does, by looking at the state of charge
+                self._feed_back(cell, latest_row)
+            latest_row = beat.row
             if isinstance(beat, Frame):
                 model.lagged = beat.lagged
             self._count_to(beat.row)

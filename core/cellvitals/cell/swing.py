@@ -260,6 +260,10 @@ class SwingFit:
     def _just_counted(self) -> bool:
         return 0 < self._states[self._swing.cell].since_count < _JUST_COUNTED
 
+    def _count_holds(self) -> bool:
+        """A swing must be clearly surer. A curve that a count taught is about as sure, and repeats it."""
+        return self._states[self._swing.cell].sigma * 4 // 5 < self._swing.sigma
+
     def _choose_lesson(self) -> bool:
         """Whether to learn the curve. A counted capacity is better than a fitted one to learn it with."""
         swing = self._swing
@@ -268,7 +272,7 @@ class SwingFit:
         if self._family_sigma and not swing.swapped and (first or self._just_counted()):
             # A leg that shows less of the curve than is known already would only spoil it.
             shows_more = swing.unseen < self._learnt.unseen[swing.cell] + 5 * POINT
-            if state.sigma < swing.sigma and (first or shows_more or self._lesson):
+            if self._count_holds() and (first or shows_more or self._lesson):
                 self._lesson = state.capacity
                 self._lesson_sigma = state.sigma
         return self._lesson > 0
@@ -298,7 +302,7 @@ class SwingFit:
             learnt.curve_doubt[cell] = min(POINT + learnt.sigma[cell] // 2 + worn // 2, ONE // 4) >> COARSER
         known = state.capacity and not swing.swapped
         agrees = known and abs(swing.capacity - state.capacity) < 2 * (swing.sigma + state.sigma)
-        if known and self._just_counted() and state.sigma <= swing.sigma:
+        if known and self._just_counted() and self._count_holds():
             swing.reason = ALREADY_COUNTED
         elif swing.sigma > _WORST_SIGMA or (agrees and swing.sigma > state.sigma * 3 // 2):
             cold = self._climate.colder_mc(swing.temperature_mc) > 2 * _HARMLESS_MC

@@ -166,10 +166,11 @@ class Framer:
         self._follow(usual, gap_s)
         self._awake_s = max(0, self._awake_s - gap_s)
         self._longest_s = BLOCK_S
-        self._note_previous(rows.voltage_v[row], current)
+        voltage_v, current = (rows.voltage_v[row] + 1e-9) // _STEP_V * _STEP_V, current // _STEP * _STEP
+        self._note_previous(voltage_v, current)
         lagged = _PROMPT * current + (1 - _PROMPT) * self._lag
         doubt = min((unknown + _ASLEEP * gap_s) / 3600 + self._is_miscounted(span + 1), 1)
-        return Frame(row, span, rows.voltage_v[row], current, lagged, moved, doubt, gap_s=gap_s)
+        return Frame(row, span, voltage_v, current, lagged, moved, doubt, gap_s=gap_s)
 
     def _note_previous(self, voltage_v: Floats, current: float) -> None:
         """Of the cell that this current brings to a limit first."""

@@ -21,6 +21,7 @@ _CELLS_IN_USE = Prior(0.92, 0.2, 0.08)
 _FAMILY_ROUGHNESS = Roughness(0.010, 0.042, 0.15), Roughness(0.030, 0.015, 0.15)
 _OWN_ROUGHNESS = Roughness(0.007, 0.012, 0.06), Roughness(0.020, 0.010, 0.06)
 _JUST_COUNTED = 0.25 - 1e-5  # cycles
+_CLEARLY_SURER = 0.8  # than a count, as a ratio of sigmas
 
 
 @dataclass
@@ -113,7 +114,7 @@ class SwingFit:
         # A counted capacity is better than a fitted one to learn the curve with.
         first = np.isfinite(since_count) and not learnt.capacity
         worth_it = first or (just_counted and (lesson or swing.unseen < learnt.unseen + 0.05))
-        if worth_it and figure and figure.sigma < swing.sigma and not swing.swapped:
+        if worth_it and figure and _CLEARLY_SURER * figure.sigma < swing.sigma and not swing.swapped:
             lesson = figure
         if lesson:
             learnt.curve, learnt.empty_depth = scan.trace_curve(fit.best, lesson.capacity)
@@ -148,7 +149,7 @@ class SwingFit:
         """A swing that is less sure than the figure, and agrees with it, leaves the figure alone."""
         if not swing.sigma:
             return codes.NO_FIT
-        if figure and since_count < _JUST_COUNTED and figure.sigma <= swing.sigma:
+        if figure and since_count < _JUST_COUNTED and _CLEARLY_SURER * figure.sigma < swing.sigma:
             return codes.ALREADY_COUNTED
         adds_nothing = (
             figure

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 _SHORTEST_LEG = 25 * POINT
 _GROWN = 2 * POINT  # a leg is fitted again at its end if it has grown by this
-_GROWN_UNDER_WAY = 30 * POINT
+_GROWN_UNDER_WAY = ONE * 299 // 1000  # just short of what whole frames at a round current add up to
 _SETTLED_MS = 1200000
 _AT_REST = ONE // 50
 _NEARLY_EMPTY = 10 * POINT

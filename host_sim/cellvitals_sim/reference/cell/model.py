@@ -19,7 +19,7 @@ from .zero import Zero
 
 _SHORTEST_LEG = 0.25
 _GROWN = 0.02
-_GROWN_UNDER_WAY = 0.3
+_GROWN_UNDER_WAY = 0.299
 _SETTLED_S = 1200.0
 _DAY_S = 86400.0
 

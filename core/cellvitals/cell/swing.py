@@ -31,13 +31,12 @@ _SIGMA_ABOVE = 8 * POINT
 _LITTLE_KEPT = WHOLE // 5
 _OWN_LITTLE_KEPT = WHOLE * 45 // 100
 _OWN_ALL_KEPT = WHOLE * 105 // 100
-_GRAPHITE_SPREAD = WHOLE // 8  # between makers, of the charge below graphite's step
+_GRAPHITE_SPREAD = WHOLE // 10  # between makers, of the charge below graphite's step
 _FLAT_SHAPES = 4
 _STEPS = 12
 _FLAT_STEPS = 20
 _LEAST_SIGMA = POINT * 6 // 5
-_UNSEEN_PERCENT = 7  # of the extrapolated charge is doubt, however well the curve fits
-_FLAT_UNSEEN_PERCENT = 4  # the spread of graphite's step holds the rest
+_UNSEEN_PERCENT = 6  # of the extrapolated charge is doubt, however well the curve fits
 _STRANGE_UNSEEN_PERCENT = 60
 _FAMILY_PERCENT = 20  # about what the families' sigma comes to, of the extrapolated charge
 _OTHER_LOAD_PERCENT = 37
@@ -78,13 +77,6 @@ class SwingFit:
         self._family_roughness = Roughness(30000, 15000, 15) if kind.flat else Roughness(10000, 42000, 15)
         self._own_roughness = Roughness(20000, 10000, 6) if kind.flat else Roughness(7000, 12000, 6)
         self._shapes = _FLAT_SHAPES if kind.flat else 2 * len(kind.curves)
-        self._unseen_percent = (
-            _FLAT_UNSEEN_PERCENT
-            if kind.flat
-            else _STRANGE_UNSEEN_PERCENT
-            if kind.strange
-            else _UNSEEN_PERCENT
-        )
         self._own = False  # whether the scan under way is of the cell's own curve
         self._best_shape = self._low_uv = 0
         self._common: float = 0  # the doubt that both scans share
@@ -237,7 +229,7 @@ class SwingFit:
         swing = self._swing
         if not scan.total:
             return
-        unseen = scan.unseen // 100 * self._unseen_percent
+        unseen = scan.unseen // 100 * (_STRANGE_UNSEEN_PERCENT if self._kind.strange else _UNSEEN_PERCENT)
         sigma = hypot(ar, hypot(ar, ar.sqrt(scan.variance), unseen), hypot(ar, _LEAST_SIGMA, self._common))
         self._family_sigma = sigma
         if swing.sigma:

@@ -21,8 +21,7 @@ from cellvitals.cell.curve import KNOTS, WHOLE, knot_depth
 from cellvitals_sim.output import atomic_write
 from cellvitals_sim.samples import Floats
 
-from .everyday.batteries import SETS
-from .everyday.cuts import charge_ah, load
+from .logs import charge_ah, load
 from .rows import CURRENT, HOUR_S, LOG_SUFFIX, TIME, VOLTAGE
 
 # One cell of each type, by the start of its sets' names.
@@ -118,9 +117,8 @@ def measured(data: Path, without: str = "") -> dict[str, Any]:
 
 
 def leave_out(data: Path, name: str) -> None:
-    if name in SETS:
-        for reader in (kind, wear):
-            vars(reader).update(measured(data, name))
+    for reader in (kind, wear):
+        vars(reader).update(measured(data, name))
 
 
 def _potentials(name: str) -> tuple[Any, Floats, Floats, Floats]:

@@ -16,9 +16,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..families import leave_out
 from ..rows import LOG_SUFFIX, cell_name
+from ..tables import publish
+from .baselines import Counting, TotalLeastSquares
 from .batteries import CUTOFF_V, NEVER_AGED, has_varying_load
-from .judges import Figures, boot, life, vehicle
+from .judges import Board, Figures, Maker, boot, life, vehicle
+from .page import tables
 
 SCENARIOS = ("cutoff", "shallow", "boot", "vehicles")
 
@@ -33,17 +37,27 @@ def logs_for(scenario: str, data: Path) -> list[Path]:
     return [log for log in logs if log.parent.name in sets]
 
 
-def judge_for(scenario: str, seed: int = 0) -> Callable[[Path], Figures]:
+def judge_for(scenario: str, seed: int = 0, make: Maker = Board) -> Callable[[Path], Figures]:
     if scenario == "vehicles":
-        return vehicle
-    return partial(boot, seed=seed) if scenario == "boot" else partial(life, scenario, seed=seed)
+        return partial(vehicle, make=make)
+    return (
+        partial(boot, seed=seed, make=make)
+        if scenario == "boot"
+        else partial(life, scenario, seed=seed, make=make)
+    )
 
 
-def score(scenario: str, data: Path, seed: int = 0) -> pd.DataFrame:
-    """A table with a row for each cell or vehicle."""
+def _judge_unseen(judge: Callable[[Path], Figures], log: Path) -> Figures:
+    leave_out(log.parents[1], log.parent.name)
+    return judge(log)
+
+
+def score(scenario: str, data: Path, seed: int = 0, make: Maker = Board) -> pd.DataFrame:
+    """A table with a row for each cell or vehicle. What was fitted to a cell's set is left out for it."""
     logs = logs_for(scenario, data)
     with ProcessPoolExecutor() as pool:
-        return pd.DataFrame(pool.map(judge_for(scenario, seed), logs), list(map(cell_name, logs)))
+        rows = pool.map(partial(_judge_unseen, judge_for(scenario, seed, make)), logs)
+        return pd.DataFrame(rows, list(map(cell_name, logs)))
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -51,10 +65,20 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("folder", type=Path, help="holds data/")
     parser.add_argument("scenarios", nargs="+", choices=SCENARIOS)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument(
+        "--write", type=Path, metavar="PAGE.md", help="run the baselines too, and fill this page"
+    )
     args = parser.parse_args(argv)
+    if args.write and set(args.scenarios) != set(SCENARIOS):
+        parser.error("--write needs every scenario")
+    data, scores = args.folder / "data", {}
     for scenario in args.scenarios:
-        if not logs_for(scenario, args.folder / "data"):
-            parser.error(f"{args.folder / 'data'} has no logs for {scenario}")
-        table = score(scenario, args.folder / "data", args.seed)
+        if not logs_for(scenario, data):
+            parser.error(f"{data} has no logs for {scenario}")
+        makers: list[Maker] = [Board, Counting, TotalLeastSquares] if args.write else [Board]
+        scores[scenario] = [score(scenario, data, args.seed, make) for make in makers]
+        table = scores[scenario][0].copy()
         table.loc["mean"] = table.mean()
         print(scenario, table.round(2).to_string(), sep="\n", flush=True)
+    if args.write:
+        publish(tables(scores), args.write)

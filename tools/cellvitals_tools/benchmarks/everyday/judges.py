@@ -1,35 +1,28 @@
 """Feed one log to blank gauges, and compare what they show with the truth."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cellvitals import Gauge
-from cellvitals_sim.errors import InputError
 from cellvitals_sim.samples import Floats
 
 from ..datasheets import Datasheet
+from ..logs import charge_ah, load
 from ..rows import CURRENT, DAY_S, HOUR_S, TIME, VOLTAGE, cell_name
 from .batteries import CUTOFF_V, SETS, VEHICLES
-from .cuts import charge_ah, cycles, load
+from .cuts import cycles
+from .shown import Entrant, Shown
 
 Figures = dict[str, float]
+Maker = Callable[[Datasheet], Entrant]
 
 _LONGEST_DT_MS = 1 << 29
 _BOOTS = 30
 _JUDGED_AFTER_BOOT_S = 1200
 _OWN_SOC = 4  # the column of a vehicle's own state of charge, in percent
-
-
-class Shown(NamedTuple):
-    """In points, or NaN while unknown."""
-
-    capacity: float
-    sigma: float
-    soc: float
-    soc_sigma: float
 
 
 class Board:
@@ -50,7 +43,7 @@ class Board:
         self._time_s = last_s
         gauge.solve()
         capacity = np.array([gauge.capacity_uah, gauge.sigma_uah], float) / self._uah_a_point
-        soc = np.array([gauge.soc_permille, getattr(gauge, "soc_sigma_permille", None)], float) / 10
+        soc = np.array([gauge.soc_permille, gauge.soc_sigma_permille], float) / 10
         return Shown(*capacity, *soc)
 
 
@@ -63,11 +56,11 @@ def figures(error: Floats, sigma: Floats, prefix: str = "") -> Figures:
     return {prefix + name: float(value) for name, value in found.items()}
 
 
-def life(scenario: str, path: Path, seed: int = 0) -> Figures:
+def life(scenario: str, path: Path, seed: int = 0, make: Maker = Board) -> Figures:
     """Judge the gauge at the end of every discharge but the first two."""
     sheet = SETS[path.parent.name]
     cutoff_v = CUTOFF_V[path.parent.name] if scenario == "cutoff" else None
-    board = Board(sheet)
+    board = make(sheet)
     seen = [
         [*board.feed(rows), 100 * capacity_ah / sheet.rated_ah, 100 * (1 - depth_ah / capacity_ah)]
         for rows, capacity_ah, depth_ah in cycles(*load(path), sheet, cutoff_v, seed)
@@ -76,7 +69,7 @@ def life(scenario: str, path: Path, seed: int = 0) -> Figures:
     return figures(capacity - true_capacity, sigma) | figures(soc - true_soc, soc_sigma, "soc_")
 
 
-def boot(path: Path, seed: int = 0) -> Figures:
+def boot(path: Path, seed: int = 0, make: Maker = Board) -> Figures:
     sheet, random, seen = SETS[path.parent.name], np.random.default_rng(seed), []
     log, references = load(path)
     if path.parent.name == "panasonic_pf":
@@ -87,7 +80,7 @@ def boot(path: Path, seed: int = 0) -> Figures:
         start_s = time_s[np.argmax(true_soc < random.uniform(0.45, 0.95))]
         chosen = np.flatnonzero((time_s >= start_s) & (time_s < start_s + _JUDGED_AFTER_BOOT_S))
         if start_s > time_s[0] and len(chosen) > 30:
-            shown = Board(sheet).feed(run[chosen])
+            shown = make(sheet).feed(run[chosen])
             seen.append([shown.soc - 100 * true_soc[chosen[-1]], shown.soc_sigma])
     error, sigma = np.array(seen).T
     return figures(error, sigma, "soc_")
@@ -101,16 +94,13 @@ def _first_month_of_drive_cycles(log: Floats) -> list[float]:
     return list(starts_s[np.r_[True, starts_s[1:] > starts_s[:-1] + HOUR_S]])
 
 
-def vehicle(path: Path) -> Figures:
+def vehicle(path: Path, make: Maker = Board) -> Figures:
     """`miss` is from the vehicle's own figure. `spread` is between blank gauges that each see one week."""
     sheet, log = VEHICLES[cell_name(path)], pd.read_csv(path).to_numpy()
-    try:
-        board = Board(sheet)
-    except InputError:
-        return {"answered": 0.0}
+    board = make(sheet)
     days = np.split(log[:, :_OWN_SOC], np.flatnonzero(np.diff(log[:, TIME] // DAY_S)) + 1)
     daily = [board.feed(rows) for rows in days]
-    weekly = [Board(sheet).feed(np.vstack(days[day : day + 7])) for day in range(0, len(days) - 4, 7)]
+    weekly = [make(sheet).feed(np.vstack(days[day : day + 7])) for day in range(0, len(days) - 4, 7)]
     own = _own_capacity(log, sheet.rated_ah)
     return {
         "answered": float(np.mean([shown.capacity > 0 for shown in daily])),

@@ -12,6 +12,7 @@ allowance plus 2.
 import argparse
 from concurrent.futures import ProcessPoolExecutor
 
+from . import other_cells as other_cells  # lists its stories
 from .uses import STORIES
 from .verdict import Verdict, run
 

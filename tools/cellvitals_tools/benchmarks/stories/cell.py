@@ -53,18 +53,20 @@ class Cell:
     thermometer: bool = True
     offset: float = 0.0  # of the current sensor
     ripple: float = 0.0  # the share of a discharge current that aliases into each reading
+    curve: tuple[list[float], list[float]] | None = None  # states of charge and volts, in place of the usual
+    resistance: float = 1.0  # times the usual
     dice: random.Random = field(default_factory=lambda: random.Random(1))
 
     def __post_init__(self) -> None:
         self.time, self.volts, self.celsius, self.reboot = 0.0, 3.3, 25.0, ""
-        self._ocv = np.interp(_GRID, _KNOTS, _LFP_V if self.lfp else _NMC_V).tolist()
+        self._ocv = np.interp(_GRID, *self.curve or (_KNOTS, _LFP_V if self.lfp else _NMC_V)).tolist()
         self._r0, self._wear, self._hysteresis_v = (0.04, 5e-5, 0.015) if self.lfp else (0.07, 4e-4, 0.0)
         self._fast_v = self._slow_v = self._memory_v = 0.0
         self._empty_soc = self._span = self._span_due = 0.0
 
     def step(self, rate: float, ceiling: float = _NO_LIMIT, dt: float = 0.0) -> Sample:
         """Pass a current, or as much of a charge as the voltage ceiling allows."""
-        dt, warm_r0 = dt or self.dt, self._r0 * (3 - 2 * self.health)
+        dt, warm_r0 = dt or self.dt, self.resistance * self._r0 * (3 - 2 * self.health)
         r0 = warm_r0 * math.exp(1 - self.celsius / 25)
         rate = self._pass(rate, ceiling, dt, r0)
         self.health -= abs(rate) * dt / HOUR_S / 2 * self._wear + dt / DAY_S / 365 * self.fade_per_year

@@ -24,8 +24,8 @@ _LEAST_GROWTH = -ONE // 20  # a resistance further below the first means that th
 _OTHER_CELL = ONE * 35 // 100  # a fall of its logarithm
 _UNSURE_PERCENT = 35  # of the fade
 _UNSURE_WITHOUT_THERMOMETER = 45
-_UNSEEN_FADE = ONE // 500  # in a cycle: wear need not raise the resistance at all
-_MOST_UNSEEN_FADE = 6 * POINT
+_UNSEEN_FADE = ONE // 400  # in a cycle: wear need not raise the resistance at all
+_MOST_UNSEEN_FADE = 8 * POINT
 
 
 class Wear:

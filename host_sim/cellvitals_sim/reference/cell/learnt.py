@@ -62,4 +62,4 @@ class Learnt:
         """The capacity that the resistance's growth implies, and its sigma."""
         capacity = self.capacity * np.exp(-self._growth * FADE_PERCENT_OF_GROWTH / 100)
         of_growth = abs(self.capacity - capacity) * (0.45 if np.isnan(now_c) else 0.35)
-        return capacity, np.hypot(of_growth, 0.01 + min((exposure - self._learnt_at) / 500, 0.06))
+        return capacity, np.hypot(of_growth, 0.01 + min((exposure - self._learnt_at) / 400, 0.08))

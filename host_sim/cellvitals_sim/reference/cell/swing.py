@@ -100,7 +100,7 @@ class SwingFit:
         fit = scan.fit(family_shapes(kind), _FAMILY_ROUGHNESS[kind.flat], _CELLS_IN_USE)
         if not fit:
             return
-        of_unseen = fit.unseen * (0.04 if kind.flat else 0.6 if kind.strange else 0.07)
+        of_unseen = fit.unseen * (0.6 if kind.strange else 0.06)
         sigma = _in_quadrature(fit.sigma, of_unseen, 0.012, common)
         if own_sigma:
             swing.own_share = 1 - 1 / (1 + min(sigma / swing.sigma, 3) ** 4)

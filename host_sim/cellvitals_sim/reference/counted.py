@@ -144,7 +144,8 @@ class Counter:
                 still = abs(rise_v) <= 0.015 + 0.04 * (phase_s < RESTED_S)
                 doubt = abs(rise_v) * 1e6 * _STEP / 2 if still else 1.0
             self._shake(row, doubt)
-        if trace.rows.dt_s[row] >= RESTED_S and after < 0.1:
+        followed = not trace.rows.wake[row + 1 : row + 2].all()  # a gauge marks it with the next samples
+        if trace.rows.dt_s[row] >= RESTED_S and after < 0.1 and followed:
             self._rest(row, voltage_v)
 
     def _before_gap(self, wake_row: int) -> tuple[float, float]:

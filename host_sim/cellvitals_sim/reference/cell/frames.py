@@ -69,6 +69,9 @@ class Framer:
         self._lasting_ends = np.r_[np.flatnonzero(turns & (spans.run_blocks >= 8)), len(turns)]
         self._stuck = np.zeros(len(turns), bool)
         self._stuck[trace.block[trace.kind == STUCK]] = True
+        # A gauge forgets which cells were bled only at the end of a block, or a gap.
+        woke = np.diff(np.searchsorted(trace.wakes, spans.last), prepend=0) > 0
+        self._block_from = np.maximum.accumulate(np.arange(len(turns)) * (woke | np.roll(spans.is_block, 1)))
         self.zero_doubt = np.zeros(len(turns))
         self.charge_since = self.open_s = 0.0  # since the latest frame's mean, and since its end
         self._lag = self._awake_s = self._longest_s = 0.0
@@ -146,7 +149,7 @@ class Framer:
         self._note_previous(voltage_v, current)
         self._longest_s = min(2 * self._longest_s, _LONGEST_S)
         self._awake_s = min(self._awake_s + elapsed_s, _AWAKE_S)
-        bled = int(np.bitwise_or.reduce(spans.balancing[first:end]))
+        bled = int(np.bitwise_or.reduce(spans.balancing[self._block_from[first] : end]))
         return Frame(row, end - 1, voltage_v, current, lagged, moved, float(doubt), elapsed_s, 0, bled, last)
 
     def _after_gap(self, row: int, span: int) -> Frame:

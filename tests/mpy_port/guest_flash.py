@@ -70,7 +70,7 @@ def change(gauge):
     gauge.solve()
 
 
-def cut_power_at_every_byte(blob):
+def cut_power_throughout(blob):
     """For each cut, whether the old state (0) or the new (1) came back; or anything else (2)."""
     random.seed(1)
     flash = formatted(8)
@@ -82,6 +82,7 @@ def cut_power_at_every_byte(blob):
     before = bytes(flash.data)
     outcomes = []
     whole = False
+    cut = 0
     while not whole:
         flash.data[:] = before
         gauge, store = boot(flash, blob)
@@ -89,7 +90,9 @@ def cut_power_at_every_byte(blob):
         gauge.enter_capacity(gauge.rated_uah * 89 // 100)
         gauge.solve()
         new = gauge.capacity_uah, gauge.sigma_uah
-        flash.bytes_left = len(outcomes)
+        flash.bytes_left = cut
+        # The record goes to a fresh block, and the commit that follows it is what can go wrong.
+        cut += 16 if cut < len(store._codec.record) else 1
         whole = store.save()
         switch_off(flash, store)
         gauge, store = boot(flash, blob)
@@ -99,15 +102,28 @@ def cut_power_at_every_byte(blob):
     return outcomes
 
 
+class Changing:
+    """A codec whose record is always new. What the bytes are does not matter to the flash."""
+
+    def __init__(self, record):
+        self.record = record
+
+    def capture(self):
+        return True
+
+    def seal(self, sequence):
+        self.record[0] = sequence & 255
+
+
 def wear(blob, cells, blocks, saves):
     """The record's length, the erases in all, and those of the most worn block."""
-    random.seed(1)
     flash = formatted(blocks)
-    gauge, store = boot(flash, blob, cells)
+    _, store = boot(flash, blob, cells)
+    record = store._codec.record
+    store._codec = Changing(record)
     for _ in range(saves):
-        change(gauge)
         assert store.save()
-    return len(store._codec.record), sum(flash.erases), max(flash.erases)
+    return len(record), sum(flash.erases), max(flash.erases)
 
 
 def boot_writes(blob):

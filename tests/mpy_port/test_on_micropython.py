@@ -15,7 +15,7 @@ from mpy_port.board_profiles import all_methods, datasheet
 
 FLASH_BLOCKS = 200  # 800 KB, a little under what a Pico W has free
 ENDURANCE = 100_000
-SAVES_IN_TWENTY_YEARS = 20 * 365 * 96
+SAVES_IN_TWENTY_YEARS = 20 * 365 * 120  # one in 900 s, and a quarter more near empty
 
 
 def built(profile, folder):
@@ -192,14 +192,14 @@ def on_flash(call, tmp_path):
     return ast.literal_eval(*run_unix(script, built(datasheet(), tmp_path), heap_bytes=4 << 20))
 
 
-def test_littlefs_gives_the_old_or_the_new_state_after_a_cut_at_any_programmed_byte(tmp_path):
-    outcomes = on_flash("cut_power_at_every_byte(blob)", tmp_path)
+def test_littlefs_gives_the_old_or_the_new_state_after_a_cut_anywhere_in_a_save(tmp_path):
+    outcomes = on_flash("cut_power_throughout(blob)", tmp_path)
     assert len(outcomes) > 256
     assert outcomes == sorted(outcomes)
     assert set(outcomes) == {0, 1}
 
 
-@pytest.mark.parametrize("cells", [1, 16])
+@pytest.mark.parametrize("cells", [1, 24])
 def test_twenty_years_of_saves_stay_within_the_endurance_of_flash(cells, tmp_path):
     saves = 1500
     length, erases, most = on_flash(f"wear(blob, {cells}, {FLASH_BLOCKS}, {saves})", tmp_path)

@@ -11,6 +11,7 @@ from .kind import Kind
 from .learnt import Learnt
 
 _MOST_OFFSET = ONE // 12
+_COUNT = ONE >> 14  # the sampler's: a zero that is undone must come back to exactly nothing
 _AT_REST = ONE // 50
 _STEADY = ONE // 500  # or an eighth of the current
 _STILL_UV = 8000
@@ -116,7 +117,8 @@ class Zero:
 
     def _move(self, change: int) -> None:
         block = self._block
-        block.offset = max(-_MOST_OFFSET, min(_MOST_OFFSET, block.offset + change))
+        offset = max(-_MOST_OFFSET, min(_MOST_OFFSET, block.offset + change))
+        block.offset = (offset + _COUNT // 2) // _COUNT * _COUNT
         block.offset_ua = mul(block.offset, self._rated_uah)
         self.still_uv = self.idle = 0
         self.round_ms = -1

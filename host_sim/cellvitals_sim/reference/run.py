@@ -22,7 +22,6 @@ from .scene import Scene
 from .trace import Answer, Event, Trace
 
 _MOST_PASSES = 8
-_SAME_ZERO = 2e-6  # in C
 
 
 def run(trace: Trace, profile: Profile) -> "Pass":
@@ -34,7 +33,7 @@ def run(trace: Trace, profile: Profile) -> "Pass":
     for _ in range(_MOST_PASSES):
         latest = Pass(trace.as_gauged(moves), profile)
         assumed, moves = moves, latest.model.zero.moves
-        if len(assumed) == len(moves) and np.allclose(assumed, moves, rtol=0, atol=_SAME_ZERO):
+        if assumed == moves:
             break
     return latest
 

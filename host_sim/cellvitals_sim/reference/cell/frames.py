@@ -20,7 +20,7 @@ _ASLEEP = 1 / 2000
 _SLACK_S = 1e-4
 # The steps in which a gauge sums voltages, and currents or charges.
 _STEP_V = 32e-6
-_STEP = 2.0**-14
+COUNT = 2.0**-14
 
 
 @dataclass
@@ -53,8 +53,12 @@ class Sensor:
     doubt: float = 0.0
 
 
+def _floored(values: Floats, step: float) -> Floats:
+    return (values / step + 1e-6) // 1 * step
+
+
 def _mean(values: Floats, weights: Floats, step: float) -> Floats:
-    return (weights @ (values // step) + 1e-6) // 1 * step
+    return _floored(weights @ _floored(values, step), step)
 
 
 class Framer:
@@ -138,7 +142,7 @@ class Framer:
         currents = self._read[first:end] - self._sensor.offset
         flowed = currents * spans.span_s[first:end] / 3600
         charge = flowed.cumsum()
-        middle, current = (float(_mean(each, weights, _STEP)) for each in (charge - flowed / 2, currents))
+        middle, current = (float(_mean(each, weights, COUNT)) for each in (charge - flowed / 2, currents))
         moved, self.charge_since = self.charge_since + middle, float(charge[-1]) - middle
         elapsed_s = float(spans.span_s[first:end].sum())
         doubt = self._is_miscounted(end - at_block) + self._sensor.doubt * elapsed_s / 3600
@@ -169,7 +173,7 @@ class Framer:
         self._follow(usual, gap_s)
         self._awake_s = max(0, self._awake_s - gap_s)
         self._longest_s = BLOCK_S
-        voltage_v, current = (rows.voltage_v[row] + 1e-9) // _STEP_V * _STEP_V, current // _STEP * _STEP
+        voltage_v, current = _floored(rows.voltage_v[row], _STEP_V), current // COUNT * COUNT
         self._note_previous(voltage_v, current)
         lagged = _PROMPT * current + (1 - _PROMPT) * self._lag
         doubt = min((unknown + _ASLEEP * gap_s) / 3600 + self._is_miscounted(span + 1), 1)

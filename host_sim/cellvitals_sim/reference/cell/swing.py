@@ -42,7 +42,7 @@ class Swing:
 def family_shapes(kind: Kind) -> list[Shape]:
     if kind.flat:
         rested, loaded = kind.curves
-        return [*(Shape(rested, 1, size) for size in (0.875, 1, 1.125)), Shape(loaded, 0, 1)]
+        return [*(Shape(rested, 1, size) for size in (0.9, 1, 1.1)), Shape(loaded, 0, 1)]
     pairs = zip(kind.curves, kind.costs, strict=True)
     return [Shape(curve, kept, cost=cost) for curve, cost in pairs for kept in (0.2, 1)]
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from .charge import Charge
-from .frames import Frame, Sensor
+from .frames import COUNT, Frame, Sensor
 from .learnt import Learnt
 
 _MOST_OFFSET = 1 / 12
@@ -103,7 +103,8 @@ class Zero:
         self._round = _Round(-below_full)
 
     def _move(self, frame: Frame, change: float) -> None:
-        self.sensor.offset = max(-_MOST_OFFSET, min(_MOST_OFFSET, self.sensor.offset + change))
+        offset = max(-_MOST_OFFSET, min(_MOST_OFFSET, self.sensor.offset + change))
+        self.sensor.offset = round(offset / COUNT) * COUNT
         self.moves.append((frame.row, self.sensor.offset))
         self._still = self._round = None
         self._idle = 0.0

@@ -180,6 +180,7 @@ class Reading:
         self.reason = ACCEPTED
         self.afresh = False  # whether all that was known is of another cell
         self.quiet = False  # whether it was solved only for the indicators, and is no event
+        self.clue: float = 0  # a conductance, from which an uncalibrated method learns its own line
         self.key = 0  # chooses among the method's models
         self.doubt = 0  # to add to their sigma
         self.capacity: float = 0

@@ -13,6 +13,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
 
+    from .estimation.tutor import Tutor
     from .records import Reading
 
 
@@ -35,6 +36,7 @@ class Solves:
         self.on_reading: Callable[[Reading], None] | None = None  # accepted or declined
         self.on_fused: Callable[[Reading], None] | None = None
         self.on_indicators: Callable[[Reading], None] | None = None
+        self.tutor: Tutor | None = None  # where the profile has no models
         self.too_cold_or_hot = False  # whether the latest events were declined as that
         self._fuser = self._fuse()
         self.worker = self._work()
@@ -59,6 +61,11 @@ class Solves:
                             yield
                     if self._ledger.fresh:
                         self._announce_indicators()
+                    if self.tutor and reading.quiet and reading.clue > 0:
+                        yield
+                        self.tutor.consider()
+                        self._check_against_charge()
+                        yield
                     if reading.quiet:
                         continue
                     if not reading.reason and not reading.sigma:  # it gave features, and no figures
@@ -68,6 +75,8 @@ class Solves:
                             yield
                         self._check_against_charge()
                     self._announce()
+                    if method.uncalibrated:  # a vote is fused as a swing is: it has no offset of its own
+                        reading.source = SWING
                     if not reading.reason:
                         while next(self._fuser):
                             yield
@@ -100,6 +109,8 @@ class Solves:
             self._figures.state_of(reading.cell)
         if reading.source == SWING:  # even a declined one may have taught the cell's curve
             self._totals.revise()
+        if self.tutor:
+            self.tutor.note()
         if self.on_reading:
             self.on_reading(reading)
 

@@ -74,6 +74,10 @@ class Parts:
         self.fusion = Fusion(profile, ar, cells, sources, inputs.reading)
         self.figures = Figures(self.fusion, cell, self.framer, frame, states)
         self.solves = Solves(inputs, self.methods, self.fusion, self.figures, self.totals)
+        if cells == 1 and not named:
+            from .estimation.tutor import Tutor
+
+            self.solves.tutor = Tutor(ar, inputs.reading, states[0])
 
         knee = KneeWatcher(cell.kind, block, cell.circuit, cell.learnt, inputs.knee)
         observers: list[Observer] = [cell, knee, self.curve]
@@ -211,6 +215,8 @@ class Parts:
     def _expose(self, cycles: int) -> None:
         self.fusion.expose(cycles)
         self.cell.learnt.expose(cycles)
+        if self.solves.tutor:
+            self.solves.tutor.expose(cycles)
 
     # Frames, and the work that they and the methods leave.
 

@@ -103,6 +103,8 @@ class Replay:
         modules = [catalogue.method(name) for name in self.profile.enabled()]
         sources = [(module.SOURCE, CONDITION_FEATURES + module.FEATURES) for module in modules]
         sources += [(COUNTED, ()), (SWING, CONDITION_FEATURES + SWING_FEATURES)]
+        unnamed = [name for name in catalogue.CENTRAL if name not in self.profile.enabled()]
+        sources += [(name, CONDITION_FEATURES + catalogue.method(name).FEATURES) for name in unnamed]
         ampere_hours = self.profile.rated_ah / NUMBER
         ticks = state.resampler.resample(self.chunks)
         if self.sparseness:

@@ -31,6 +31,7 @@ from .tags import (
     LEG,
     LEVELS,
     LIMITS,
+    LINES,
     MARKS,
     PHASES,
     SAMPLER,
@@ -38,6 +39,7 @@ from .tags import (
     TAPE,
     TAPE_POINTS,
     TOTALS,
+    TUTOR,
     ZERO,
 )
 
@@ -124,6 +126,14 @@ SECTIONS = (
     (LEDGER, "ledger", SAME_LIMITS, (("seconds", PLAIN), ("elapsed_ms", PLAIN), ("values", PLAIN))),
     (DIAGNOSIS, "cv_diagnosis", SAME_PROFILE, (
         ("a", PLAIN), ("a_over_b", PLAIN), ("step_a_over_b", PLAIN), ("basis", PLAIN), ("sigma", PLAIN),
+    )),
+    (TUTOR, "solves.tutor", SAME_PROFILE, (
+        ("capacity", PLAIN), ("sigma", PLAIN), ("cycles", PLAIN), ("voted", PLAIN),
+    )),
+    (LINES, "solves.tutor.lines", SAME_PROFILE, (
+        ("lessons", PLAIN), ("due", PLAIN), ("current", PLAIN), ("temperature_mc", PLAIN), ("key", PLAIN),
+        ("first_x", PLAIN), ("first_y", PLAIN), ("latest_x", PLAIN), ("latest_y", PLAIN), ("before_x", PLAIN),
+        ("jitter", PLAIN), ("miss", PLAIN),
     )),
 )
 # fmt: on

@@ -105,7 +105,8 @@ class CvDecay(CvMethod):
                 continue
             self.reading.reason = ACCEPTED
             whole_h = self._whole_tau_h(self.ar, fallen, level)
-            self.reading.features[_CONDUCTANCE] = self.conductance(self.ar.div(ONE, whole_h))
+            self.reading.clue = self.conductance(self.ar.div(ONE, whole_h))
+            self.reading.features[_CONDUCTANCE] = self.reading.clue
             while next(self._sweeper):
                 yield True
             if self._best:

@@ -195,7 +195,7 @@ class CvDiagnosis(CvMethod):
         reading = self.reading
         if length_ms >= self.horizon_ms:
             reading.reason = NO_FIT
-            reading.features[_CONDUCTANCE] = self._conductance_at(self._end - 1)
+            reading.features[_CONDUCTANCE] = reading.clue = self._conductance_at(self._end - 1)
         if length_ms >= _EARLY_MS and self.horizon_ms > _EARLY_MS:
             reading.features[_EARLY_CONDUCTANCE] = self._conductance_at(_EARLY_SLOT)
         if max(reading.features[_CONDUCTANCE], reading.features[_EARLY_CONDUCTANCE]) != MISSING:

@@ -156,6 +156,8 @@ class Relaxation(Method):
         reading.features[_STEP] = ar.div(step_v, self.current)
         reading.features[_RECOVERY] = ar.div(recovery_v, self.current)
         reading.features[_LOAD_LENGTH] = div(self._load_ms, _LONG_LOAD_MS)
+        if self._load_ms == _LONG_LOAD_MS and step_v + recovery_v > 0:
+            reading.clue = ar.div(self.current, step_v + recovery_v)
         soc = self.states[cell].marked_soc
         if soc == UNKNOWN and not self.uncalibrated and self._ocv.known:
             soc = self._ocv.soc_at(rests.recovered_uv[cell])

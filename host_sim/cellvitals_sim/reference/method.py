@@ -34,6 +34,10 @@ class ReferenceMethod:
         found = answer(
             self.method, with_conditions(event, measurement.features), measurement.key, event.doubt
         )
+        return self.checked(event, found)
+
+    def checked(self, event: Event, found: Answer | int) -> Answer | int:
+        """A cell holds at least what it has just been seen to take in."""
         trace = self.scene.trace
         if (
             isinstance(found, Answer)

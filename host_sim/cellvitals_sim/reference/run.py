@@ -9,7 +9,7 @@ import numpy as np
 from cellvitals import codes
 
 from .. import catalogue
-from ..profile import Profile
+from ..profile import Method, Profile
 from ..readings import CONDITION_FEATURES, COUNTED, FUSED, SWING, SWING_FEATURES, Reading
 from ..samples import Floats
 from .cell.frames import Frame
@@ -20,6 +20,7 @@ from .fusion import Filter
 from .method import with_conditions
 from .scene import Scene
 from .trace import Answer, Event, Trace
+from .tutor import Tutor
 
 _MOST_PASSES = 8
 
@@ -59,6 +60,15 @@ class Pass:
         self._tickets = count()
         for slot, method in enumerate(self._methods):
             for event in method.events():
+                self._put(event, slot)
+        self._tutor = Tutor()
+        taught = catalogue.CENTRAL if trace.cells == 1 and not self._methods else {}
+        self._pupils = [
+            (name, catalogue.method(name).Reference(self.scene, Method(settings=settings)))
+            for name, settings in taught.items()
+        ]
+        for slot, (_, pupil) in enumerate(self._pupils, len(self._methods) + 1):
+            for event in pupil.events():
                 self._put(event, slot)
         latest_row = 0
         for beat in model.framer:
@@ -105,7 +115,7 @@ class Pass:
             if slot == len(self._methods):
                 self._take_count(event)
             elif not self.model.steps.after(self._trace.span_at(event.row)).reversed:
-                self._take_event(event, slot)
+                (self._take_event if slot < len(self._methods) else self._take_vote)(event, slot)
 
     def _take_event(self, event: Event, slot: int) -> None:
         method, module = self._methods[slot], self._modules[slot]
@@ -122,11 +132,25 @@ class Pass:
                 self._filters[cell].observe(self._exposure(event.row), slot, outcome)
                 self._report_fused(event.row, cell)
 
+    def _take_vote(self, event: Event, slot: int) -> None:
+        name, pupil = self._pupils[slot - len(self._methods) - 1]
+        figure, exposure = self._feed_back(0, event.row), self._exposure(event.row)
+        found = pupil.measure(event, figure.capacity if figure else None)
+        vote = found.clue > 0 and self._tutor.consider(name, event, found.clue, found.key, exposure, figure)
+        if vote:
+            outcome = pupil.checked(event, vote)
+            features = _named(catalogue.method(name).FEATURES, with_conditions(event, found.features))
+            self._report(event.row, event.cell, name, outcome, features)
+            if isinstance(outcome, Answer):
+                self._filters[0].observe(exposure, None, outcome)
+                self._report_fused(event.row, 0)
+
     def _take_count(self, event: Event) -> None:
         cell, outcome = event.cell or 0, judge(event, self._climate)
         self._feed_back(cell, event.row)
         self._report(event.row, cell, COUNTED, outcome)
         if isinstance(outcome, Answer):
+            self._tutor.trust(self._exposure(event.row), outcome)
             self._filters[cell].count(self._exposure(event.row), outcome)
             self._report_fused(event.row, cell)
 
@@ -135,12 +159,14 @@ class Pass:
         for cell, leg in enumerate(ripe.legs):
             swing = self.model.fits[cell].solve(leg, ripe.interrupted, self._filters[cell], exposure)
             if swing.swapped:
-                self._filters[cell] = self._blank_filter()
+                self._filters[cell], self._tutor = self._blank_filter(), Tutor()
             self._feed_back(cell, ripe.row)
             outcome = swing.outcome()
             values = np.array([leg.coldest_c / 100, 0, leg.span, swing.unseen, swing.own_share])
             self._report(ripe.row, cell, SWING, outcome, _named(SWING_FEATURES, values))
             if isinstance(outcome, Answer):
+                if not (self._tutor.voted and np.isfinite(self._filters[cell].since_count(exposure))):
+                    self._tutor.trust(exposure, outcome)
                 self._filters[cell].observe(exposure, None, outcome)
                 self._report_fused(ripe.row, cell)
 

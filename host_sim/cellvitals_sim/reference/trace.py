@@ -31,6 +31,7 @@ class Measurement:
     features: Floats = field(default_factory=lambda: np.empty(0))
     reason: int = 0
     key: float = 0.0
+    clue: float = np.nan  # the conductance from which an uncalibrated method learns its own line
 
 
 @dataclass

@@ -47,10 +47,6 @@ def score(errors: ArrayLike) -> str:
     return figure(mae(errors)) + (f" ({answered} of {events})" if answered < events else "")
 
 
-def met(passes: Sequence[bool]) -> str:
-    return f"{sum(passes)} of {len(passes)}"
-
-
 def replace_tables(page: str, tables: list[Table]) -> str:
     for table in tables:
         marker = f"<!-- table: {table.key} -->"

@@ -104,4 +104,5 @@ class Reference(ReferenceMethod):
             return Measurement(reason=codes.TOO_SHORT)
         parts = fit_decay(*slots)
         parted = np.full(len(FEATURES) - 1, np.nan) if parts.reason else parts.features
-        return Measurement(np.r_[parted, curve.conductance(1 / tau_h)])
+        conductance = curve.conductance(1 / tau_h)
+        return Measurement(np.r_[parted, conductance], clue=conductance)

@@ -82,4 +82,6 @@ class Reference(ReferenceMethod):
                 if ((single > 0) & (single < 8)).all():
                     features[at : at + 2] = single.mean(), single.std()
         features[4:7] = solved, features[2] * solved, curve.resistance or np.nan
-        return Measurement(features, codes.NO_FIT if np.isnan(features[[0, 2, 7, 8]]).all() else 0)
+        return Measurement(
+            features, codes.NO_FIT if np.isnan(features[[0, 2, 7, 8]]).all() else 0, clue=features[7]
+        )

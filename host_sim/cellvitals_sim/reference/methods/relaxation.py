@@ -98,7 +98,8 @@ class Reference(ReferenceMethod):
             soc = soc_from_ocv(self.scene.constants, recovered_v)[0]
         alpha, beta_s = self.line(event, capacity)[:2]
         features = np.array([step, recovery, alpha, beta_s / 60, rest.load_s / _LONG_LOAD_S])
-        return Measurement(features, key=0.0 if soc is None else (1 + soc) * rest.sign)
+        clue = 1 / (step + recovery) if rest.load_s == _LONG_LOAD_S and step + recovery > 0 else np.nan
+        return Measurement(features, key=0.0 if soc is None else (1 + soc) * rest.sign, clue=clue)
 
     def line(self, event: Event, capacity: float | None) -> tuple[float, float, float]:
         """Alpha, beta in seconds and the overpotential at 10 s; NaN where the OCV is not to be had."""

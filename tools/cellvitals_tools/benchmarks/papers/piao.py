@@ -24,11 +24,10 @@ from ...calibration.constants import fit_constants
 from ...calibration.examples import Examples
 from ...calibration.methods.incremental import Incremental
 from ...calibration.subintervals import best_subinterval
-from ..tables import Table, figure, mae, met, score
+from ..tables import Table, figure, mae, score
 from .data import CELLS, LIMITS, answers, load, path_of, standardised
 from .synthetic import method_of
 
-TARGET = 0.9
 _TRAINING_SHARE = 0.7
 _GROUPS = ("calce", "samsung30q")
 _TOP_V = 4.18
@@ -152,10 +151,10 @@ def tables(data: Path) -> Iterator[Table]:
         splits.add(*description)
         for label, each in errors.items():
             rows[label].append(each)
-    header = ["Method", *(name for _, name in names), f"Under {TARGET}"]
+    header = ["Method", *(name for _, name in names)]
     table = Table("piao", "The last 30 % of each cell's cycles: MAE in points", header)
     for label, each_cell in rows.items():
-        table.add(label, *map(score, each_cell), met([mae(each) < TARGET for each in each_cell]))
+        table.add(label, *map(score, each_cell))
     paper = Table("piao-paper", "The paper's own cells: MAE in points", ["Model", "A1", "A2"])
     paper.add("*SVR*", "0.889", "0.622")
     paper.add("*Network*", "1.162", "0.957")

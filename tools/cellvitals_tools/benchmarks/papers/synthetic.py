@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
+from cellvitals import codes
 from cellvitals_sim.catalogue import method as method_module
 from cellvitals_sim.profile import Method, Profile
 from cellvitals_sim.readings import Reading
@@ -73,11 +74,17 @@ def core_decay(
     log: Samples, time_s: Floats, current_a: Floats, rated_ah: float, full_v: float, engine: str = "fixed"
 ) -> DecayFit | None:
     """The core's two exponentials for the log's last CV, with their RMSE on the given samples of it."""
-    readings = readings_of(log, profile_of("cv_decay", method_of(WHOLE_CURVE), rated_ah, full_v), engine)
-    if not readings or "tau_fast_h" not in (found := readings[-1].features):
+    run = Replay([log], 1, profile_of("cv_decay", method_of(WHOLE_CURVE), rated_ah, full_v), engine)
+    readings = [reading for reading in run if reading.source == "cv_decay"]
+    if not readings or readings[-1].reason == codes.TOO_SHORT:
         return None
-    fast_a, slow_a = found["fast_c"] * rated_ah, found["slow_c"] * rated_ah
-    fit = DecayFit(fast_a, found["tau_fast_h"] * 3600, slow_a, found["tau_slow_h"] * 3600, 0.0)
+    if "tau_fast_h" in (found := readings[-1].features):
+        fast_a, slow_a = found["fast_c"] * rated_ah, found["slow_c"] * rated_ah
+        fit = DecayFit(fast_a, found["tau_fast_h"] * 3600, slow_a, found["tau_slow_h"] * 3600, 0.0)
+    else:  # one exponential, which only the indicators give
+        single = [each.named() for each in run.outcome.fits if each.source == "cv_decay"][-1]
+        tau_s = (single["tau_slow_ms"] or np.nan) / 1000
+        fit = DecayFit(0.0, tau_s, (single["slow_ua"] or 0) / 1e6, tau_s, 0.0)
     return fit._replace(rmse_a=float(np.sqrt(np.mean((fit.current(time_s) - current_a) ** 2))))
 
 

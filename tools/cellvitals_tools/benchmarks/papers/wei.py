@@ -21,7 +21,7 @@ from cellvitals_sim.samples import Floats
 from ...calibration import KnownCell, families
 from ...calibration.constants import fit_constants
 from ...calibration.methods.cv_early import CvEarly
-from ..tables import Table, figure, mae, met, score
+from ..tables import Table, figure, mae, score
 from .data import CELLS, answers, cv_charge, load, standardised
 from .synthetic import method_of
 
@@ -126,13 +126,12 @@ def tables(data: Path) -> Iterator[Table]:
         for settings in _circuit_settings(scenes[0], events[0], truths[0], method.settings)
     ]
     five, by_choice = choices[0], [from_b0005(_papers_process, inputs) for inputs in choices]
-    table = Table("wei", "Trained on B0005: MAE in points", ["Method", *CELLS["nasa"], "Target met"])
+    table = Table("wei", "Trained on B0005: MAE in points", ["Method", *CELLS["nasa"]])
 
-    def add(label: str, errors: list[Floats], judged: bool = True) -> None:
-        passes = [mae(each) <= target for each, target in zip(errors, PAPER, strict=True)]
-        table.add(label, *map(score, errors), met(passes) if judged else "")
+    def add(label: str, errors: list[Floats]) -> None:
+        table.add(label, *map(score, errors))
 
-    table.add("*Paper: five indicators, Gaussian process (the target)*", *PAPER, "")
+    table.add("*Paper: five indicators, Gaussian process*", *PAPER)
     add("The paper's five indicators and process", by_choice[0])
     add("The paper's five indicators, our process", from_b0005(families.gaussian_process, five))
     add("The paper's three durations, our process", from_b0005(families.gaussian_process, durations))
@@ -147,13 +146,11 @@ def tables(data: Path) -> Iterator[Table]:
         "Five indicators and capacity divided by the cell's first values, our process",
         [errors * _first(truth) for errors, truth in zip(relative, truths, strict=True)],
     )
-    table.add("*Paper: time constant, whole CV*", *_PAPER_WHOLE_CV, "")
-    add("Time constant, whole CV", from_b0005(_line, measured(lambda c, v: _tau_s(c, v, np.inf))), False)
-    table.add("*Paper: time constant, first 2000 s*", *_PAPER_EARLY_CV, "")
-    add(
-        "Time constant, first 2000 s", from_b0005(_line, measured(lambda c, v: _tau_s(c, v, _EARLY_S))), False
-    )
-    add("B0005's mean capacity, as a constant guess", [truths[0].mean() - truth for truth in truths], False)
+    table.add("*Paper: time constant, whole CV*", *_PAPER_WHOLE_CV)
+    add("Time constant, whole CV", from_b0005(_line, measured(lambda c, v: _tau_s(c, v, np.inf))))
+    table.add("*Paper: time constant, first 2000 s*", *_PAPER_EARLY_CV)
+    add("Time constant, first 2000 s", from_b0005(_line, measured(lambda c, v: _tau_s(c, v, _EARLY_S))))
+    add("B0005's mean capacity, as a constant guess", [truths[0].mean() - truth for truth in truths])
     yield table
     yield _why(five, truths, by_choice)
 

@@ -16,7 +16,6 @@ from .data import CELLS, LIMITS, CvCharge, cv_charges, standardised
 from .synthetic import NO_FIT, core_decay
 from .yang_cost import cost_table
 
-TARGET_PERCENT = 12
 _FOUND_SHARE = 0.8
 _FEATURES = ("τ1, core", "τ2, core", "Mean τ, core", "τ1, least squares", "τ2, least squares", "T_CV", "1/B")
 
@@ -36,10 +35,10 @@ def _fits(data: Path, group: str, name: str) -> list[tuple[CvCharge, DecayFit, D
 
 def _real_fits(data: Path) -> Table:
     header = ["Set", "Curves", "Least squares, mA", "The paper's sweep, % above", "`cv_decay`, % above"]
-    header += ["Its worst curve, % above", "Declined", f"Within {TARGET_PERCENT} %"]
+    header += ["Its worst curve, % above", "Declined"]
     table = Table("yang-fits", "Mean fit RMSE on real curves", header)
-    table.add("*Paper: LFP*", "3", "12.9", "1.55", "", "", "", "")
-    table.add("*Paper: NCA*", "3", "10.4", "12.5", "", "", "", "")
+    table.add("*Paper: LFP*", "3", "12.9", "1.55", "", "", "")
+    table.add("*Paper: NCA*", "3", "10.4", "12.5", "", "", "")
     for group, names in CELLS.items():
         fits = [fit for name in names for fit in _fits(data, group, name)]
         core, best = np.transpose([(ours.rmse_a, theirs.rmse_a) for _, ours, theirs in fits])
@@ -58,7 +57,6 @@ def _real_fits(data: Path) -> Table:
             figure(above(core), 1),
             figure(100 * (np.nanmax(core / best) - 1), 1),
             str(np.isnan(core).sum()),
-            "no" if not above(core) <= TARGET_PERCENT else "where fitted" if np.isnan(core).any() else "yes",
         )
     return table
 

@@ -62,7 +62,7 @@ def test_the_page_draws_each_thing_that_the_gauge_saw(full):
         "State of charge": 1,
         "The learnt voltage curve": 1,
         "Each method's estimates": methods,
-        "Indicators over life": 2,
+        "Indicators over life": 5,
         "Phases on the raw trace": 2,
         "A CV fit and its sweep": 2,
         "A relaxation and its line": 2,

@@ -9,6 +9,7 @@ from .cell.knee import KneeWatcher
 from .cell.model import CellModel
 from .codes import DISCHARGE
 from .estimation.fusion import Fusion
+from .estimation.tutor import Tutor
 from .figures import Figures
 from .fixed import ONE
 from .formats.profile import Profile
@@ -75,8 +76,6 @@ class Parts:
         self.figures = Figures(self.fusion, cell, self.framer, frame, states)
         self.solves = Solves(inputs, self.methods, self.fusion, self.figures, self.totals)
         if cells == 1 and not named:
-            from .estimation.tutor import Tutor
-
             self.solves.tutor = Tutor(ar, inputs.reading, states[0])
 
         knee = KneeWatcher(cell.kind, block, cell.circuit, cell.learnt, inputs.knee)

@@ -22,7 +22,7 @@ _USUAL_SLOPE = ONE * 7 // 10  # a cell loses capacity at about this share of its
 _USUAL_WEIGHT = ONE // 100  # as much as lessons whose clues lie a tenth apart
 _LEAST_SLOPE = ONE // 4  # a line outside these does not follow the cell's age
 _MOST_SLOPE = 2 * ONE
-_SLOPE_SIGMA = ONE // 4  # no line is straight; and as much again while the slope is only the usual one
+_SLOPE_SIGMA = ONE // 7  # no line is straight; and as much again while the slope is only the usual one
 _FIRST_JITTER = 3 * POINT
 _MEMORY = 4  # events
 _SAME_CAPACITY = 2 * POINT
@@ -130,18 +130,24 @@ class Tutor:
         line.due = False
 
     def _vote(self, ar: "Any", line: Line, x: int) -> None:
-        """One that is less sure than the figure, and agrees with it, is left out."""
+        """Only to lower the figure: a cell can lose lithium and keep its conductance, but seldom the reverse.
+
+        As with a swing, a vote that is much less sure than the figure, and agrees with it, is left out.
+        """
         reading = self._reading
         slope = self._slope(ar, line)
         run = line.latest_x - line.first_x
-        slope_sigma = _SLOPE_SIGMA + ar.div(_USUAL_WEIGHT // 4, ar.mul(run, run) + _USUAL_WEIGHT)
+        assumed = ar.div(_USUAL_WEIGHT, ar.mul(run, run) + _USUAL_WEIGHT)
+        slope_sigma = _SLOPE_SIGMA + ar.mul(_SLOPE_SIGMA, assumed)
         noise = ar.mul(slope, line.jitter)
         capacity = ar.exp(line.latest_y + ar.mul(slope, x - line.latest_x))
-        offset = max(self.sigma, line.miss) + noise + ar.mul(slope_sigma, abs(x - line.latest_x))
+        bent = ar.mul(slope_sigma, x - line.latest_x)
+        known = max(self.sigma, line.miss) + noise
+        offset = ar.sqrt(ar.mul(known, known) + ar.mul(bent, bent))
         if _LEAST_SLOPE < slope < _MOST_SLOPE and offset < _WORST_SIGMA:
             state = self._state
-            agrees = abs(capacity - state.capacity) < 2 * (offset + state.sigma)
-            if not agrees or offset < state.sigma:
+            below = state.capacity - capacity
+            if below > (noise if offset < state.sigma * 3 // 2 else 2 * (offset + state.sigma)):
                 reading.capacity = reading.level = capacity
                 reading.sigma = reading.offset = offset
                 reading.noise = POINT // 2 + noise

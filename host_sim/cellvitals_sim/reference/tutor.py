@@ -10,7 +10,7 @@ TRUSTED_SIGMA = 0.03
 FRESH_CYCLES = 3
 USUAL_SLOPE, USUAL_WEIGHT = 0.7, 0.01
 SLOPES = (0.25, 2.0)
-SLOPE_SIGMA = 0.25
+SLOPE_SIGMA = 1 / 7
 MEMORY = 4
 WORST_SIGMA = 0.1
 
@@ -79,9 +79,11 @@ class Tutor:
     def _vote(self, line: Line, run: float, figure: Answer) -> Answer | None:
         slope, slope_sigma = line.slope()
         capacity, noise = float(np.exp(line.latest[1] + slope * run)), slope * line.jitter
-        sigma = max(self._trusted.sigma, line.miss) + noise + slope_sigma * abs(run)
-        agrees = abs(capacity - figure.capacity) < 2 * (sigma + figure.sigma)
-        if not (SLOPES[0] < slope < SLOPES[1] and sigma < WORST_SIGMA) or (agrees and sigma >= figure.sigma):
+        sigma = float(np.hypot(max(self._trusted.sigma, line.miss) + noise, slope_sigma * run))
+        margin = noise if sigma < 1.5 * figure.sigma else 2 * (sigma + figure.sigma)
+        if not (
+            SLOPES[0] < slope < SLOPES[1] and sigma < WORST_SIGMA and capacity < figure.capacity - margin
+        ):
             return None
         self.voted = True
         return Answer(capacity, sigma, offset=sigma, noise=0.005 + noise, level=capacity)

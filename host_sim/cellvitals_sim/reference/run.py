@@ -103,14 +103,14 @@ class Pass:
     def _solve_before(self, row: int) -> None:
         ripe = self.model.ripe
         if ripe and ripe.row < row:
-            self._solve_agenda(ripe.row)
+            self._solve_agenda(ripe.row, len(self._methods))  # votes follow the swing
             self._take_swings(ripe)
             self.model.ripe = None
         self._count_to(row - 1)
         self._solve_agenda(row - 1)
 
-    def _solve_agenda(self, last_row: int) -> None:
-        while self._agenda and self._agenda[0][0] <= last_row:
+    def _solve_agenda(self, last_row: int, last_slot: float = np.inf) -> None:
+        while self._agenda and self._agenda[0][:2] <= (last_row, last_slot):
             _, slot, _, _, event = heapq.heappop(self._agenda)
             if slot == len(self._methods):
                 self._take_count(event)

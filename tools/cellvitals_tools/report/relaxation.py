@@ -48,7 +48,7 @@ def relaxation_section(study: Study) -> Section:
         notes = [f"Each interval between two dots gives one τ. The open-circuit voltage comes from {source}."]
     else:
         lead += (
-            f" None gives the line τ = αt + β: {_why_no_line(study, events, interval_v)}. This is {which}."
+            f" None measures the line τ = αt + β: {_why_no_line(study, events, interval_v)}. This is {which}."
         )
         notes = ["The first step and the recovery by 20 s need no open-circuit voltage."]
     logged_s = study.trace.rows.time_s[max(0, event.row - len(rest.time_s)) : event.row]

@@ -333,7 +333,7 @@ class CvDecay(CvMethod):
         for part in range(2):
             tau = self._tau[part]
             values[at + _TAU_MS + part] = (
-                mul(int(ar.mul(tau, length_h)), HOUR_MS) if tau <= _LONGEST_SEEN else UNKNOWN
+                mul(int(ar.mul(tau, length_h)), HOUR_MS) if _SHORTEST_TAU < tau <= _LONGEST_SEEN else UNKNOWN
             )
             current = int(ar.mul(ar.div(self._amplitude[part], tau), mean))
             current = min(current, div(_MOST_UA, self._rated_uah))

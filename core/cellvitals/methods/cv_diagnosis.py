@@ -28,7 +28,8 @@ _SLOWEST_RATE = ONE // 8  # a / (b R), per hour
 _HALVINGS = 14
 _FIRST_FACTOR = 32 * ONE  # the search reaches its square
 _MOST_SINGLE = 8 * ONE
-_MOST_SLOPE_A_Q = 4 * ONE  # beyond this, equation 9's exponent is so near 1 that it says nothing of Q
+_MOST_SLOPE_A_Q = ONE * 2 // 3  # with an exponent under 2.5, equation 11 magnifies every error of R
+_LEAST_DECAY = ONE // 4  # until the current has fallen this far, ripple decides a sample's Q
 _KNOWN_SIGMA = 10 * POINT
 _LEAST_CAPACITY = 25 * POINT  # physical bounds
 _MOST_CAPACITY = 130 * POINT
@@ -85,7 +86,7 @@ class CvDiagnosis(CvMethod):
         self._knee = inputs.knee
         self._profile = inputs.profile
         self._time_h, self._decay = self.squares.columns[:2]  # borrowed: no least squares are solved here
-        self._end = 0  # of the slots in use
+        self._first = self._end = 0  # of the slots in use
         # As identified on this cell. Equation 10's R is on the scale of a step, and so has a b of its own.
         self.a = self.a_over_b = self.step_a_over_b = 0
         self.basis = self.sigma = 0  # of the R and Q that they were identified with
@@ -176,17 +177,17 @@ class CvDiagnosis(CvMethod):
         """Welford's mean and spread over the slots. The mean is 0 if one has no solution."""
         while True:
             self._mean = scatter = 0
-            for slot in range(_FIRST_SLOT, self._end):
+            for slot in range(self._first, self._end):
                 yield True
                 single = self._single(ar, slot)
                 if not 0 < single < _MOST_SINGLE:
                     self._mean = 0
                     break
                 change = single - self._mean
-                self._mean += change // (slot - _FIRST_SLOT + 1)
+                self._mean += change // (slot - self._first + 1)
                 scatter += ar.mul(change, (single - self._mean) * 64)  # a small spread keeps its digits
             yield True
-            self._spread = ar.sqrt(scatter // (self._end - _FIRST_SLOT)) // 8
+            self._spread = ar.sqrt(scatter // (self._end - self._first)) // 8
             yield False
 
     # The features.
@@ -205,6 +206,7 @@ class CvDiagnosis(CvMethod):
         features = self.reading.features
         curve = self.curve
         while True:
+            self._first = _FIRST_SLOT
             a_over_b = self._settings[1]
             self._slope_times_a = self._settings[2]
             self._unknown = _CAPACITY
@@ -239,6 +241,9 @@ class CvDiagnosis(CvMethod):
         knee = self._knee
         while True:
             yield True
+            self._first = self._end - 2
+            while self._first > _FIRST_SLOT and self._decay[self._first - 1] > _LEAST_DECAY:
+                self._first -= 1
             known = sigma = 0  # the mean capacity of the string, which is what its current shows
             for state in self.states:
                 known += state.capacity // len(self.states)

@@ -10,7 +10,8 @@ from cellvitals.records import CellState, Reading
 from cellvitals.units import POINT
 from cellvitals_sim.simulated import Bench, Cell, Sensor
 from cellvitals_sim.validation import compare
-from gauging import CHARGE_C, estimates, replayed
+from gauging import CHARGE_C, estimates, replayed, rows_of
+from locked_heap import Stream, on_32_bits, on_cpython
 
 
 class Lessons:
@@ -84,7 +85,9 @@ def test_a_line_learns_nothing_from_the_fused_figure_or_a_swing_that_its_votes_m
     assert taught.age(0.8, 0.8) == approx(0.8, abs=0.002)
 
 
-def test_votes_follow_a_fade_that_shallow_use_hides_and_the_reference_agrees(datasheet):
+@pytest.fixture(scope="module")
+def bench():
+    """Two counts, then top-ups of a cell that fades, and is used while the gauge sleeps."""
     bench = Bench(Cell(), Sensor(), 4.0)
     for _ in range(2):
         bench.rest(120)
@@ -97,6 +100,10 @@ def test_votes_follow_a_fade_that_shallow_use_hides_and_the_reference_agrees(dat
         bench.sleep(86400)
         bench.wear = max(0, step - 3) / 20
         bench.soc = 0.7
+    return bench
+
+
+def test_votes_follow_a_fade_that_shallow_use_hides_and_the_reference_agrees(bench, datasheet):
     ours, reference = (replayed(bench.samples(), datasheet, engine) for engine in ("fixed", "reference"))
     true_ah = bench.true_capacity_ah()[0]
     assert {each.source for each in estimates(ours, "cv_decay", "cv_diagnosis")} == {
@@ -108,3 +115,8 @@ def test_votes_follow_a_fade_that_shallow_use_hides_and_the_reference_agrees(dat
         abs(counted_ah - true_ah) * 0.6, 2 * ours.outcome.cells[0].sigma_ah
     )
     assert compare(ours.readings, reference.readings, 2.0)["all"].passed
+
+
+def test_votes_allocate_nothing_on_32_bits(bench, datasheet, tmp_path):
+    stream = Stream(datasheet.to_bytes(), rows_of(bench.samples()))
+    assert on_32_bits(tmp_path, [stream]) == [on_cpython(stream)]

@@ -13,7 +13,7 @@ NUMBER = ONE
 # Version 1's methods for a datasheet, whose work the cell model does, and whose settings each had.
 RETIRED = {"own_incremental": "incremental", "own_decay": "cv_decay"}
 # These run on every profile, in this order. Where it does not name them, they have these settings.
-CENTRAL = {
+CENTRAL: dict[str, dict[str, float]] = {
     "cv_diagnosis": {"horizon_s": 992, "a_over_b": 1, "slope_times_a": 1},
     "cv_decay": {"horizon_s": 24544},
     "relaxation": {"interval_v": 0.0002},

@@ -4,10 +4,9 @@ import pytest
 
 from cellvitals_tools.benchmarks.stories import STORIES, judge
 
-# Both end just beyond their 4 points, and within their sigma or nearly so.
+# It ends just beyond its 4 points, and well within two sigma.
 BEYOND_REACH = {
     "nickel_tool": "the families disagree on how much lies above 4.1 V",
-    "high_voltage_phone": "the use stops short of the knee, and the LCO family's comes sooner",
 }
 
 

@@ -29,7 +29,7 @@ def phosphate():
 
 
 def uneven_pack():
-    product = Product([{"health": 0.86}, {"health": 0.8, "soc": 0.52}, {"health": 0.95, "soc": 0.47}])
+    product = Product([{"health": 0.9}, {"health": 0.8, "soc": 0.52}, {"health": 0.95, "soc": 0.47}])
     product.cycles(2, rate=0.6, volts=3.3)
     return product
 

@@ -126,6 +126,7 @@ class Scan:
         self.capacity: float = 0
         self.variance: float = 0
         self.unseen: float = 0  # the charge that lies beyond the leg's ends
+        self._leaning: float = 0  # the mean of what tells one family's shapes apart: `kept`, or LFP's size
 
     def expect(self, capacity: int, sigma_below: int, sigma_above: int) -> None:
         self._prior = capacity
@@ -234,6 +235,14 @@ class Scan:
         spread = mul(off, self._capacity - self.capacity) + (self._width * self._width >> 8) // 12
         self.variance += mul(share, spread - self.variance)
         self.unseen += mul(share, self._unseen - self.unseen)
+        self._leaning += mul(share, (self._new_size if self._flat else self._kept) - self._leaning)
+
+    def lean(self) -> None:
+        """Having aimed at the best shape, take its family's mean one: they often fit all but equally."""
+        if self._flat:
+            self._new_size = int(self._leaning)
+        else:
+            self._kept = int(self._leaning)
 
 
 def worn_depth(charge: int, size: int, scale: int, flat: bool) -> int:

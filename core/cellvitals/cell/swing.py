@@ -273,6 +273,7 @@ class SwingFit:
         learnt = self._learnt
         cell = self._swing.cell
         self._aim(self._best_shape, _STEPS)
+        self._scan.lean()
         self._tracer.begin(cell, self._lesson)
         learnt.capacity[cell] = self._lesson
         learnt.sigma[cell] = self._lesson_sigma

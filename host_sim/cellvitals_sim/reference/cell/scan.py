@@ -76,7 +76,11 @@ class Scan:
         weights /= weights.sum()
         mean = weights @ capacity
         sigma = np.sqrt(weights @ ((capacity - mean) ** 2 + width**2 / 12))
-        return Fit(float(mean), float(sigma), float(weights @ unseen), shapes[shape_of[cost.argmin()]])
+        # One family's shapes often fit all but equally, so the best stands for their mean.
+        kept, new_size = weights @ np.array([(shape.kept, shape.new_size) for shape in shapes])[shape_of]
+        best = shapes[shape_of[cost.argmin()]]
+        best = best._replace(new_size=new_size) if self._kind.flat else best._replace(kept=kept)
+        return Fit(float(mean), float(sigma), float(weights @ unseen), best)
 
     def _covariance(self, roughness: Roughness) -> Floats:
         """Of the points' errors: the curve's drift, the circuit's, which goes with the load, and noise."""

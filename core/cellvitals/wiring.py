@@ -230,7 +230,7 @@ class Parts:
     def _follow_frame(self) -> None:
         offset = self.block.offset
         fresh = self.frame.fresh
-        if not next(self.cell.follower):
+        if not (next(self.cell.follower) or self.frame.fresh):
             self.agenda.waiting &= ~_FRAME_WAITS
             if fresh:
                 self._note_frame()

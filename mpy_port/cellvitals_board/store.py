@@ -97,8 +97,8 @@ class Store:
         early = time_s - self._tried_at_s < self._interval_s
         if early and not self._may_save_early(time_s):
             return
-        # Let a solve run its course in slices, unless the samples that drive it have stopped.
-        if self._gauge.solving and self._deferred < _MOST_DEFERRALS:
+        # Let a solve run its course in slices, unless its samples have stopped or the power may fail first.
+        if self._gauge.solving and not self._gauge.nearly_empty and self._deferred < _MOST_DEFERRALS:
             self._deferred += 1
             return
         self._deferred = 0

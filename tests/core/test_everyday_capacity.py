@@ -3,6 +3,9 @@
 import pytest
 
 from cellvitals import codes, fixed, floating
+from cellvitals.formats import tags
+from cellvitals.formats.framing import CHECKSUM_BYTES, sections
+from cellvitals.formats.record import SECTIONS_AT
 from cellvitals.probe import Probe
 from cellvitals.state import StateCodec
 from gauging import updates
@@ -224,6 +227,12 @@ def test_waiting_for_names_the_true_obstacle(use, kind, code):
     assert product.gauge.waiting_for == code
 
 
+def of_the_model(record):
+    """A CV curve or a relaxation that is under way is not saved, so the methods' sections are left out."""
+    found = sections(record, SECTIONS_AT, len(record) - CHECKSUM_BYTES)
+    return {tag: record[start:end] for tag, start, end in found if tags.CURVE != tag < tags.LEDGER}
+
+
 @pytest.mark.parametrize(("cells", "kind"), [([{}], {}), ([{}, {"soc": 0.45}], LFP)], ids=["nmc", "lfp pack"])
 def test_a_gauge_that_is_restored_at_any_moment_carries_on_as_one_that_was_not(cells, kind):
     product = Product(cells, dt=30.0, offset=0.004, **kind)
@@ -240,7 +249,7 @@ def test_a_gauge_that_is_restored_at_any_moment_carries_on_as_one_that_was_not(c
             gauge.solve()
         assert shown[-1] == shown[-2], at
         record, restored = record_of(restored), product.new_gauge()
-        assert record == record_of(steady), at
+        assert of_the_model(record) == of_the_model(record_of(steady)), at
         StateCodec(restored).restore(record)
         Probe(restored).expect_gap(False)
     assert restored.capacity_mah == steady.capacity_mah > 0

@@ -68,6 +68,17 @@ def test_the_cell_model_follows_the_charge_down_from_a_tapered_cv(profile):
     assert state.soc / ONE == pytest.approx(0.75, abs=1e-4)
 
 
+def test_a_frame_that_arrives_while_a_leg_is_being_copied_is_not_lost(profile):
+    block, frame = Block(1), Frame(1)
+    model = CellModel(profile, fixed, block, frame, [CellState()], Agenda(), Climate(MISSING))
+    model.tape.top.height, frame.last = ONE // 2, True
+    assert next(model.follower)
+    frame.fresh = True
+    while next(model.follower):
+        pass
+    assert frame.fresh
+
+
 def test_a_frame_is_the_mean_of_its_blocks_whatever_their_direction():
     block, frame = Block(1), Frame(1)
     framer = Framer(block, frame)

@@ -116,7 +116,8 @@ class CellModel(Observer):
         frame = self._frame
         tape = self.tape
         while True:
-            if frame.fresh:
+            taken = frame.fresh  # otherwise one may arrive while a leg is copied, and must wait
+            if taken:
                 self._ending = tape.advance()
                 if self._ending:
                     while self._has_grown(_GROWN) and next(self._copier):
@@ -137,7 +138,8 @@ class CellModel(Observer):
                     self.followed = cell + 1
             while self._is_ripe() and next(self._copier):
                 yield True
-            frame.fresh = frame.last = False
+            frame.fresh = frame.fresh and not taken
+            frame.last = False
             self.followed = 0
             yield False
 

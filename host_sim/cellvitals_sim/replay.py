@@ -64,7 +64,7 @@ class Outcome:
     # Each cell's learnt curve, as (state of charge, volts); and the latest (time_s, state of charge, sigma).
     curves: list[list[tuple[float, float]]] = field(default_factory=list, repr=False)
     soc_history: deque[tuple[float, float, float]] = field(
-        default_factory=lambda: deque(maxlen=_MOST_LOOKS), repr=False
+        default_factory=lambda: deque(maxlen=_MOST_LOOKS), repr=False, compare=False
     )
     fits: list[Fit] = field(default_factory=list, repr=False)  # the indicators, each time one was renewed
 

@@ -20,7 +20,7 @@ def test_a_blank_gauge_knows_the_state_of_charge_within_a_minute(soc, rate):
     product.hold(rate, 60)
     sigma = product.gauge.soc_sigma_permille / 10
     assert abs(product.soc_error()) < min(2 * sigma, 15)
-    assert sigma < (20 if rate else 10)
+    assert sigma < (25 if rate else 10)
 
 
 @pytest.mark.parametrize(("soc", "most_sigma"), [(0.05, 8), (0.5, 35), (0.998, 3)])

@@ -36,6 +36,11 @@ SETS = {
         "RWTH Aachen, Time-series cyclic aging data on 48 commercial NMC/graphite Sanyo/Panasonic UR18650E"
         " cylindrical cells; segments cut by Nowacki et al., doi:10.1016/j.jpowsour.2024.235813.",
     ),
+    "inr18650": DataSet(
+        (3.25, 4.2, 2.65),
+        "ar-kim2/PHM_SOH_Estimation, the data of Online Battery SOH Prediction under Intra-Cycle Variation of"
+        " Discharge Current and Non-Standard Charging and Discharging Practices, PHM Society 14(1), 2022.",
+    ),
     CONTROL: DataSet(
         (2.5, 3.6, 2.0), "huangjin-collab, A123-LFP-Battery-Multimodal-Electrochemical-Dataset."
     ),

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellvitals_sim.profile import Errors, Input, Model
+from cellvitals_sim.reference.models import FURTHEST_INPUT
 from cellvitals_sim.samples import Floats, Ints
 
 from .examples import Examples
@@ -65,6 +66,13 @@ def _range(sums: Floats, examples: Examples) -> tuple[Floats, Floats]:
     return np.round(centre, 6), np.round(np.maximum((high - low) / 2, RANGE_FLOOR * np.abs(centre) + 1e-4), 6)
 
 
+def _within_reach(examples: Examples, inputs: list[tuple[int, int]]) -> Examples:
+    """A model will decline what lies this far out, and fitting it would give weights that no board holds."""
+    sums = examples.sums(inputs)
+    centre, width = _range(sums, examples)
+    return examples.where((np.abs(sums - centre) <= FURTHEST_INPUT * width).all(axis=1))
+
+
 def _held_out(family: Family, inputs: Floats, truth: Floats, groups: Ints) -> tuple[Floats, Floats]:
     """Each row's prediction by a model that never saw its group, and the constant guess likewise."""
     folds = groups % _FOLDS
@@ -92,6 +100,7 @@ def try_out(examples: Examples, candidate: Candidate, family_name: str, family: 
     examples = examples.where((examples.key >= low) & (examples.key <= high)).usable(candidate.inputs)
     if np.sum(examples.copy == 0) < FEWEST_EVENTS:
         return None
+    examples = _within_reach(examples, candidate.inputs)
     sums = examples.sums(candidate.inputs)
     centre, width = _range(sums, examples)
     if np.abs(centre).max() > 32 or width.max() > 32:

@@ -144,12 +144,12 @@ class Health:
             return USUAL_TEMPERATURE
         if parts.cell.is_interrupted():
             return UNBROKEN_SAMPLES
-        if parts.profile.methods and not state.capacity and not state.from_full:
+        if parts.profile.fitted and not state.capacity and not state.from_full:
             return ANY_CHARGE
         if parts.cell.lacks_top(self._index()):
             return FULL_CHARGE
         return (
-            FULL_DISCHARGE if state.from_full and (state.capacity or parts.profile.methods) else DEEPER_SWING
+            FULL_DISCHARGE if state.from_full and (state.capacity or parts.profile.fitted) else DEEPER_SWING
         )
 
     def enter_capacity(self, capacity_uah: int, sigma_uah: int = 0) -> None:

@@ -158,6 +158,7 @@ class CellState:
         self.soc_sigma = 0
         self.marked_soc = UNKNOWN  # by the marks alone, which is what calibration saw
         self.ocv_uv = 0  # the voltage that it would rest at, or 0
+        self.unwatched = False  # whether no discharge has lately been seen
         self.from_full = False  # whether a count from full is under way
         # Fed back from the fusion at those same moments.
         self.capacity = self.sigma = 0  # 0 while unknown

@@ -74,6 +74,7 @@ class Solves:
                         while next(self._models.solver):
                             yield
                         self._check_against_charge()
+                        self._fusion.trial.judge(reading)
                     self._announce()
                     if method.uncalibrated:  # a vote is fused as a swing is: it has no offset of its own
                         reading.source = SWING
@@ -133,6 +134,8 @@ class Solves:
                 figures.state_of(cell)
                 self._fusion.rank()
                 self._totals.revise()
+                for index in range(len(self._entries) if self._fusion.counted else 0):
+                    self._methods[index].on_counted(cell)
                 if self.on_fused:
                     self.on_fused(reading)
             yield False

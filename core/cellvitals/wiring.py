@@ -75,7 +75,7 @@ class Parts:
         self.fusion = Fusion(profile, ar, cells, sources, inputs.reading)
         self.figures = Figures(self.fusion, cell, self.framer, frame, states)
         self.solves = Solves(inputs, self.methods, self.fusion, self.figures, self.totals)
-        if cells == 1 and not named:
+        if cells == 1 and not profile.fitted:
             self.solves.tutor = Tutor(ar, inputs.reading, states[0])
 
         knee = KneeWatcher(cell.kind, block, cell.circuit, cell.learnt, inputs.knee)

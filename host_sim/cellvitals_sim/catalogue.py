@@ -10,8 +10,6 @@ from typing import NamedTuple
 from cellvitals.fixed import ONE
 
 NUMBER = ONE
-# Version 1's methods for a datasheet, whose work the cell model does, and whose settings each had.
-RETIRED = {"own_incremental": "incremental", "own_decay": "cv_decay"}
 # These run on every profile, in this order. Where it does not name them, they have these settings.
 CENTRAL: dict[str, dict[str, float]] = {
     "cv_diagnosis": {"horizon_s": 992, "a_over_b": 1, "slope_times_a": 1},
@@ -35,7 +33,7 @@ def names() -> list[str]:
 
 def method(name: str) -> ModuleType:
     """The reference file: its SOURCE, GROUP, SETTINGS in blob order, FEATURES and class `Reference`."""
-    return import_module(f"{__package__}.reference.methods.{RETIRED.get(name, name)}")
+    return import_module(f"{__package__}.reference.methods.{name}")
 
 
 def checked_settings(name: str, settings: dict[str, float]) -> dict[str, float]:

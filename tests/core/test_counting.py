@@ -181,6 +181,18 @@ def test_slight_use_in_a_gap_is_declined_or_covered_by_sigma(rig):
     assert rig.gauge.capacity_mah is None or abs(rig.error_points()) < 2 * rig.sigma_points()
 
 
+def test_a_light_load_that_finishes_a_heavy_discharge_is_counted_too(rig):
+    rig.charge(CHARGE_C)
+    rig.discharge(3.0)
+    rig.rest(600)
+    stopped = rig.read()._parts.states[0].count / 2**20
+    rig.discharge(1.0)
+    rig.rest(600)
+    true = rig.true_capacity_ah()[0] / rig.rated_ah
+    assert stopped < true - 0.03
+    assert rig.read()._parts.states[0].count / 2**20 == pytest.approx(true, abs=0.01)
+
+
 def test_a_gap_under_load_ends_the_count(rig):
     rig.charge(CHARGE_C)
     rig.discharge(1.0)

@@ -4,16 +4,13 @@ import numpy as np
 import pytest
 
 from cellvitals import Gauge, codes
+from cellvitals.probe import Probe
+from cellvitals.sources import INCREMENTAL
 from cellvitals_sim.simulated import Cell, Sensor, field_life
 from gauging import CHARGE_C, HOUR_S, METHODS, Rig, estimates, feed, replayed, rows_of
 
 # Reads several points low by every fitted method, as its resistance is that of an older cell.
 ODD_CELL = Cell(ohmic_ohm_ah=0.085, diffusion_ohm_ah=0.095)
-
-
-MISREAD = pytest.mark.xfail(
-    strict=True, reason="a known limit: one charge of a cell this unlike its type is over three sigma off"
-)
 
 
 def slow_fading(profile):
@@ -164,9 +161,9 @@ def test_a_change_of_charger_does_not_read_as_ageing(profile, c_rate):
 @pytest.mark.parametrize(
     "cell",
     [
-        pytest.param(Cell(fade=0.6), marks=MISREAD),
-        pytest.param(Cell(resistance_growth=2.5), marks=MISREAD),
-        pytest.param(Cell(capacity_scale=1.7), marks=MISREAD),
+        Cell(fade=0.6),
+        Cell(resistance_growth=2.5),
+        Cell(capacity_scale=1.7),
         Cell(tau_growth=3.0),
     ],
     ids=["far more faded", "far more resistive", "a larger cell", "far slower"],
@@ -178,6 +175,33 @@ def test_a_cell_unlike_the_calibrated_ones_is_declined_or_within_three_sigma(fit
     rig.charge(CHARGE_C)
     rig.rest(600)
     assert rig.read().capacity_mah is None or abs(rig.error_points()) < 3 * rig.sigma_points()
+
+
+def test_a_count_lifts_the_bar_on_a_profile_that_failed_its_trial(fitted):
+    rig = Rig(fitted, Cell(resistance_growth=2.5), period_s=8.0)
+    rig.wear, rig.soc = 1.0, 0.15
+    rig.rest(120)
+    rig.charge(CHARGE_C)
+    heard = []
+    Probe(rig.read(), on_fused=lambda reading: heard.append(reading.source))
+    rig.top_up(from_soc=0.4)
+    rig.read().enter_capacity(round(1e6 * rig.true_capacity_ah()[0]))
+    assert INCREMENTAL not in heard
+    rig.top_up(from_soc=0.15)
+    rig.read()
+    assert INCREMENTAL in heard
+
+
+def test_a_datasheet_profile_follows_fade_from_charges_alone(datasheet):
+    rig = Rig(datasheet, period_s=8.0)
+    rig.count()
+    for wear in np.linspace(0, 0.4, 25):
+        rig.wear, rig.soc = wear, 0.2
+        rig.sleep(4 * HOUR_S)
+        rig.rest(120)
+        rig.charge(CHARGE_C)
+    last_count_error = 100 * (Cell().capacity_ah(0.0) - rig.true_capacity_ah()[0]) / rig.rated_ah
+    assert abs(rig.error_points()) < min(last_count_error / 2, 2 * rig.sigma_points())
 
 
 def test_input_beyond_the_calibrated_range_widens_sigma_or_is_declined(fitted):

@@ -3,14 +3,24 @@
 import numpy as np
 import pytest
 
-from cellvitals_sim.profile import datasheet_profile, load_profile
-from cellvitals_tools.benchmarks.datasets import SETS, leaving_out, logs_of
+from cellvitals.cell import kind, wear
+from cellvitals_sim.profile import load_profile
+from cellvitals_tools.benchmarks.datasets import datasheet_of, leaving_out, logs_of
 from cellvitals_tools.benchmarks.scoring import score
 
 LIMITS = {
     "nasa_hot": {"service": 2.5, "field": 2.5, "window": 1.6, "early": 4.2},
     "rwth": {"service": 3.3, "field": 3.3, "window": 5.2, "topup": 4.2, "pulse": 2.5},
 }
+
+
+@pytest.fixture(autouse=True)
+def shipped_families():
+    """Scoring refits the families' curves in this process, and other tests need the shipped ones."""
+    before = [(reader, dict(vars(reader))) for reader in (kind, wear)]
+    yield
+    for reader, names in before:
+        vars(reader).update(names)
 
 
 def assert_honest_and_within(scores, limit):
@@ -28,7 +38,7 @@ def test_unseen_cells_stay_as_accurate_as_they_are(shared, name):
 
 
 def test_a_datasheet_profile_follows_real_cells_from_one_count(shared):
-    profile = datasheet_profile(*SETS["nasa_hot"].limits, discharge_c=1.0)
+    profile = datasheet_of("nasa_hot")
     assert_honest_and_within([score(log, "service", profile) for log in logs_of(shared, "nasa_hot")], 2.7)
 
 

@@ -7,7 +7,7 @@ from ..codes import CONSTANT_VOLTAGE, DISCHARGE, REST
 from ..fixed import ONE, mul
 from ..records import Agenda, Block, CellState, Frame, Observer, Sample, integers, shorts
 from ..sources import COUNTED
-from ..units import BLEED, BLOCK_MS, IDLE, MISSING, NEAR_FULL_UV, POINT, RESTED_MS, UNKNOWN
+from ..units import BLEED, BLOCK_MS, IDLE, MISSING, NEAR_FULL_UV, POINT, RESTED_MS
 from .charge import Charge
 from .circuit import Circuit
 from .marks import AT_LIMIT, LATEST, RESTED, Marks
@@ -140,8 +140,13 @@ class Counter(Observer):
         doubt = max(0, -block.current - self._profile.discharge_rate)
         doubt = POINT // 5 + mul(doubt, ONE + mul(doubt, doubt)) // 64
         for cell in range(block.cells):
-            again = not marks.level(cell, AT_LIMIT) and marks.since(cell, AT_LIMIT) < NEAR_MARK
-            if voltages_uv[cell] < self._profile.empty_uv + margin_uv and not again:
+            below_uv = self._profile.empty_uv - voltages_uv[cell]
+            since = marks.since(cell, AT_LIMIT)
+            again = not marks.level(cell, AT_LIMIT) and since < NEAR_MARK
+            # A heavy load stopped early, and a lighter one has taken what it left.
+            finished = marks.level(cell, RESTED) == ONE and since < -POINT and below_uv < _NEAR_EMPTY_UV
+            surer = finished and 2 * doubt < marks.doubt_of(cell, AT_LIMIT)
+            if below_uv > -margin_uv and (surer or not again):
                 self._mark(
                     cell, AT_LIMIT, 0, max(doubt, self._left(cell, voltages_uv[cell]), self._shortfall(cell))
                 )
@@ -181,11 +186,11 @@ class Counter(Observer):
             if not self._block.stuck:
                 self._agenda.waiting |= 1 << COUNTED
         stale = marks.level(cell, RESTED) < 0 or marks.doubt_of(cell, RESTED) > doubt + 2 * POINT
+        if kind == AT_LIMIT:
+            marks.keep_full(cell, not soc and doubt > POINT)
         if kind == AT_LIMIT or counted or stale:
             marks.set(cell, kind, soc, doubt)
             self.mark_mc = now_mc
-        if kind == AT_LIMIT:
-            marks.set(cell, RESTED, UNKNOWN, 0)
         marks.set(cell, LATEST, soc, doubt)
 
     def _count(self, cell: int, soc: int, doubt: int) -> bool:

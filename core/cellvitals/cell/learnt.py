@@ -2,6 +2,7 @@
 
 from array import array
 
+from ..fixed import ONE
 from ..records import integers, shorts
 from ..units import HUGE, MISSING, TICK_SHIFT
 from .curve import KNOTS, WHOLE, blank_curve, depth_at
@@ -11,6 +12,7 @@ from .kind import Kind
 _ANY_FAMILY = WHOLE * 7 // 100
 _NAMED_FAMILY = WHOLE * 4 // 100
 _NO_FAMILY = WHOLE * 20 // 100
+_UNWATCHED_CYCLES = 3 * ONE
 _USUAL_DROP_UV = 30000
 
 
@@ -42,6 +44,10 @@ class Learnt:
         )
         self.capacity[cell] = self.growth[cell] = 0
         self.resistance[cell] = MISSING
+
+    def is_unwatched(self, cell: int) -> bool:
+        """Whether the resistance has had time to grow since a discharge let it be measured."""
+        return self.growth_cycles[cell] > _UNWATCHED_CYCLES
 
     def expose(self, cycles: int) -> None:
         for cell in range(len(self.cycles)):

@@ -42,6 +42,14 @@ class Marks:
         self.charge_at[mark] = self.charge
         self.doubt_at[mark] = self.doubt - doubt
 
+    def keep_full(self, cell: int, wanted: bool) -> None:
+        """Drop the rested mark, or put the one at full in its place, to be counted from again."""
+        limit = cell * _KINDS + AT_LIMIT
+        rested = cell * _KINDS + RESTED
+        self.soc[rested] = ONE if wanted and self.soc[limit] == ONE else UNKNOWN
+        self.charge_at[rested] = self.charge_at[limit]
+        self.doubt_at[rested] = self.doubt_at[limit]
+
     def shake(self, cell: int, doubt: int) -> None:
         """Add doubt to all of a cell's marks; a whole capacity of it drops them."""
         for mark in range(cell * _KINDS, (cell + 1) * _KINDS):

@@ -217,6 +217,7 @@ class CellModel(Observer):
         state = self._states[cell]
         level = marks.level(cell, LATEST)
         since = marks.since(cell, LATEST)
+        state.unwatched = self.learnt.is_unwatched(cell)
         state.from_full = marks.level(cell, AT_LIMIT) == ONE
         marked = UNKNOWN if level < 0 else max(0, min(ONE, level + div(since, state.capacity or ONE)))
         state.marked_soc = marked

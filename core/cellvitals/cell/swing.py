@@ -44,6 +44,7 @@ _HARMLESS_MC = 3000
 _COLD_MC_A_POINT = 2500
 _WORST_SIGMA = 15 * POINT
 _JUST_COUNTED = ONE // 16 // 4  # a quarter of a cycle, in the unit of `since_count`
+_UNWATCHED_PARTS = 3
 _DEEPER = 3 * POINT
 _BEYOND_DOUBT = 4 * POINT
 
@@ -290,6 +291,9 @@ class SwingFit:
         if not swing.sigma:
             swing.reason = NO_FIT
             return
+        if self._leg.direction > 0 and learnt.is_unwatched(cell) and not self._kind.flat:
+            # With no discharge to measure the resistance by, its growth would pass for a fuller cell.
+            swing.sigma = hypot(self._ar, swing.sigma, swing.unseen // _UNWATCHED_PARTS)
         if learnt.capacity[cell]:
             worn = abs(learnt.capacity[cell] - int(swing.capacity))
             learnt.curve_doubt[cell] = min(POINT + learnt.sigma[cell] // 2 + worn // 2, ONE // 4) >> COARSER

@@ -26,6 +26,7 @@ _STALE = 4  # turns
 _MOST_DOUBT = 10 * POINT
 _DOUBTFUL_ROW = 3 * POINT
 _JUMP_UV = 40000
+_AT_REST = ONE // 50
 _JUMP = 4 * POINT
 _CALM_SHIFT = 6  # a point under 1C less load is as good an end as one that lies 1.6 points further
 _SHARE_SHIFT = 12
@@ -124,6 +125,9 @@ class Tape:
         """What the first cell's voltage says of a gap, beyond what relaxing may account for."""
         frame = self._frame
         latest = self.latest
+        fall_uv = (latest.ticks[0] << TICK_SHIFT) - frame.mean_uv[0]
+        if fall_uv > _JUMP_UV and frame.current > 5 * max(latest.current, _AT_REST) and not self._flat:
+            return ONE  # lower, though it is now charged far harder
         before_drop_uv = self._drop_uv(latest)
         drop_uv = self._circuit.drop_uv(0, frame.current, frame.lagged)
         before_uv = (latest.ticks[0] << TICK_SHIFT) - before_drop_uv

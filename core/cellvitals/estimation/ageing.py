@@ -27,7 +27,6 @@ if TYPE_CHECKING:
 _MOST_WEAR = 4 * ONE
 _TREND_WANDER = 4 * ONE  # the variance that a unit of wear adds to the trend
 _TREND_MEMORY = 30  # units of wear
-_OFFSET_MEMORY = 2
 _SAME_GROUP = ONE * 7 // 10  # the correlation between two sources' offsets
 _OTHER_GROUP = ONE * 3 // 10
 _SAME_EVENT = ONE // 10 // CYCLES_AN_EXPOSURE
@@ -67,7 +66,7 @@ class Ageing:
             if first or wear:
                 self._follow_trend(belief, wear)
                 yield True
-                kept = 0 if first else ar.div(ONE, ONE + wear // _OFFSET_MEMORY)
+                kept = 0 if first else ar.div(ONE, ONE + wear)  # an offset lasts about a unit of wear
                 self._fade_offsets(belief, wear, kept)
                 renewed = ONE - ar.mul(kept, kept)
                 for row in range(self._size):

@@ -11,6 +11,7 @@ from ..sources import CAPACITY_ENTRY, COUNTED, ENTRIES_A_SOURCE, SWING, TREND_EN
 from ..units import HUGE
 from .ageing import Ageing
 from .belief import CAPACITY, CYCLES_AN_EXPOSURE, MOST_VARIANCE, TENTHS, TREND, VAGUE, WANDER, Belief
+from .trial import Trial
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,14 +20,20 @@ if TYPE_CHECKING:
 
     from ..formats.profile import Profile
 
-_EXCESS_WEIGHT = 2  # a bias repeats, so as noise it counts for more
+# A bias repeats, so as noise it counts for more. A method's claims are trusted less than a swing's.
+_EXCESS_WEIGHT = 2
+_METHODS_EXCESS_WEIGHT = 3
 _OUTLIER = ONE * 5 // 2  # in sigmas
+_METHODS_OUTLIER = 2 * ONE
 _MOST_MISS = 8 * ONE
 _SURPRISE_MEMORY = 5  # events
+_SCATTER_MEMORY = 4
+_MOST_SCATTER = 16 * ONE
 _KNEE_SURPRISE = ONE * 5 // 4  # in sigmas
 _PRIOR_TAIL = 32  # the further a cell reads from its type, the less the type says of it
 _FLOOR = ONE // 400  # half a point, squared: the shunt's gain never averages out
 _DISCORD = 5  # a fifth of an outlier's miss becomes doubt
+_MOST_GAIN_ERROR = ONE * 7 // 4
 _FAR = ONE // 2  # five points: a count nearer than this is always believed
 
 
@@ -43,9 +50,13 @@ class Fusion:
         self.entries = [CAPACITY_ENTRY, TREND_ENTRY] + [source * ENTRIES_A_SOURCE for source, _ in sources]
         self._size = len(self.entries)
         self.beliefs = [Belief(ar, self._size) for _ in range(cells)]
+        self.trial = Trial(self.beliefs)
         self.weakest = 0  # the cell with the least capacity, among those that have a figure
+        self.counted = False  # whether the latest reading was a count, and believed
         self._ageing = Ageing(profile, ar, self.beliefs, [group for _, group in sources], reading)
         self._spread = ar.numbers(self._size)  # each entry's covariance with the reading
+        # How many times its claimed variance each source has lately missed by, less one.
+        self.scatter = ar.numbers(self._size)
         self._miss: float = 0  # the reading, less what was expected
         self._excess: float = 0  # the variance of its bias, beyond what its source's offset stands for
         self._discord: float = 0
@@ -53,6 +64,7 @@ class Fusion:
 
     def expose(self, cycles: int) -> None:
         """The cells have been used this much."""
+        self.trial.expose(cycles)
         exposure = cycles // CYCLES_AN_EXPOSURE
         for belief in self.beliefs:
             belief.exposure = min(belief.exposure + exposure, HUGE)
@@ -94,9 +106,8 @@ class Fusion:
                 yield True
             yield True
             belief = self.beliefs[reading.cell]
-            slot = (
-                CAPACITY if reading.source == SWING else self.entries.index(reading.source * ENTRIES_A_SOURCE)
-            )
+            entry = reading.source * ENTRIES_A_SOURCE
+            slot = self.entries.index(entry) if entry in self.entries else CAPACITY
             lever = reading.lever * TENTHS
             expected = self._project(belief, slot, lever)
             yield True
@@ -106,13 +117,18 @@ class Fusion:
                 self._measure_miss(belief, slot, lever)
                 if reading.source == SWING:
                     expected += self._release_bias(belief)
-                noise = self._weigh_reading(belief, expected)
+                noise = self._judge_noise(slot, expected)
+                yield True
+                noise = self._weigh_reading(belief, slot, expected, noise)
+            self.counted = reading.source == COUNTED and noise > 0
             for index in range(self._size):
                 spread[index] += belief.covariance[index]
             expected = spread[CAPACITY] + ar.mul(lever, spread[slot]) + noise
             for row in range(self._size if noise else 0):
                 yield True
                 self._correct(belief, row, ar.div(spread[row], expected))
+            if lever < 0:  # the offset is an error of gain
+                belief.means[slot] = max(-_MOST_GAIN_ERROR, min(_MOST_GAIN_ERROR, belief.means[slot]))
             yield False
 
     def _project(self, belief: Belief, slot: int, lever: float) -> float:
@@ -140,24 +156,39 @@ class Fusion:
         belief.bias = self._ar.sqrt(self._excess)
         return released
 
-    def _weigh_reading(self, belief: Belief, expected: float) -> float:
+    def _judge_noise(self, slot: int, expected: float) -> float:
+        """The variance that the reading claims, and more if its source has been scattering more."""
+        ar = self._ar
+        noise = self._reading.noise * TENTHS
+        noise = min(ar.mul(noise, noise), MOST_VARIANCE)
+        scatter = self.scatter[slot]
+        if slot != CAPACITY:
+            shown = min(
+                ar.div(ar.mul(self._miss, self._miss), noise + expected + self._excess), _MOST_SCATTER
+            )
+            self.scatter[slot] = max(0, scatter + (shown - ONE - scatter) // _SCATTER_MEMORY)
+        return min(noise + ar.mul(noise, scatter), MOST_VARIANCE // 2)
+
+    def _weigh_reading(self, belief: Belief, slot: int, expected: float, noise: float) -> float:
         """Return the reading's noise. A run of misses on one side is a knee, and loosens the capacity."""
         ar = self._ar
         miss = self._miss
-        noise = self._reading.noise * TENTHS
-        excess = self._excess
-        if self._reading.source == SWING:  # the figure may carry this very bias already
-            excess = 0 if expected >= VAGUE else max(0, excess - ar.mul(belief.bias, belief.bias))
-        noise = min(ar.mul(noise, noise * belief.repeats) + _EXCESS_WEIGHT * excess, MOST_VARIANCE)
+        excess = max(0, self._excess - ar.mul(belief.bias, belief.bias))  # the figure may carry it already
+        if self._reading.source == SWING and expected >= VAGUE:
+            excess = 0
+        excess *= _EXCESS_WEIGHT if slot == CAPACITY else _METHODS_EXCESS_WEIGHT
+        limit = _OUTLIER if slot == CAPACITY else _METHODS_OUTLIER
+        noise = min(noise * belief.repeats + excess, MOST_VARIANCE)
         expected += noise
-        surprise = max(-_OUTLIER, min(_OUTLIER, ar.div(miss, ar.sqrt(expected))))
+        surprise = max(-limit, min(limit, ar.div(miss, ar.sqrt(expected))))
         belief.surprise += (surprise - belief.surprise) // (_SURPRISE_MEMORY * belief.repeats**2)
         # Until a count settles it, methods that are far apart mean a cell unlike the calibrated ones.
-        self._discord = abs(miss) // _DISCORD if abs(surprise) == _OUTLIER and not belief.last_count else 0
+        self._discord = abs(miss) // _DISCORD if abs(surprise) == limit and not belief.last_count else 0
         square = ar.mul(miss, miss)
         knee = max(0, abs(belief.surprise) - _KNEE_SURPRISE)
         belief.covariance[CAPACITY] += ar.mul(knee, min(square, 4 * ONE)) // 2
-        return noise + max(0, square * 4 // 25 - expected)  # an outlier counts as if it were at the limit
+        # An outlier counts as if it were at the limit.
+        return noise + max(0, ar.div(square, ar.mul(limit, limit)) - expected)
 
     def _weigh_count(self, belief: Belief, expected: float) -> float:
         """Return the count's noise, or 0 for an outlier, which only loosens the figure for the next."""

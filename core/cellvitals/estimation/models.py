@@ -22,6 +22,7 @@ _FURTHEST = 4 * ONE  # from the middle of an input's range, in half-ranges
 _LARGEST = 4 * ONE  # of a model's answer or its errors
 _LEAST_FEATURE = -16 * ONE
 _FURTHEST_MC = 5000  # beyond the temperatures that the profile gives
+_PULL_PARTS = 4
 _INPUT_MISSING = -1
 
 
@@ -196,8 +197,9 @@ class Models:
         reading = self._reading
         if not LEAST_CAPACITY < reading.capacity < MOST_CAPACITY:
             return OUT_OF_RANGE
-        # The fusion takes the answer without the models' pull towards the mean.
+        # The fusion takes the answer without most of the models' pull towards the mean.
         reading.offset = min(ar.div(reading.offset, self._gain), _LARGEST)
         reading.noise = min(ar.div(reading.noise, self._gain), _LARGEST)
         reading.level = max(-_LARGEST, min(ar.div(reading.level, self._gain), _LARGEST))
+        reading.level += (reading.capacity - reading.level) // _PULL_PARTS
         return ACCEPTED

@@ -33,12 +33,16 @@ from .tags import (
     LIMITS,
     LINES,
     MARKS,
+    OWN_BINS,
+    OWN_TAIL,
     PHASES,
     SAMPLER,
+    SCATTER,
     STEP,
     TAPE,
     TAPE_POINTS,
     TOTALS,
+    TRIAL,
     TUTOR,
     ZERO,
 )
@@ -134,6 +138,14 @@ SECTIONS = (
         ("lessons", PLAIN), ("due", PLAIN), ("current", PLAIN), ("temperature_mc", PLAIN), ("key", PLAIN),
         ("first_x", PLAIN), ("first_y", PLAIN), ("latest_x", PLAIN), ("latest_y", PLAIN), ("before_x", PLAIN),
         ("jitter", PLAIN), ("miss", PLAIN),
+    )),
+    (SCATTER, "fusion", SAME_PROFILE, (("scatter", PLAIN),)),
+    (TRIAL, "fusion.trial", SAME_PROFILE, (("left", PLAIN), ("barred", PLAIN))),
+    (OWN_BINS, "own_incremental", SAME_PROFILE, (
+        ("curves", SHORT), ("facts", PLAIN), ("current", PLAIN), ("temperature_mc", PLAIN),
+    )),
+    (OWN_TAIL, "own_decay", SAME_PROFILE, (
+        ("curves", SHORT), ("facts", PLAIN), ("current", PLAIN), ("temperature_mc", PLAIN),
     )),
 )
 # fmt: on

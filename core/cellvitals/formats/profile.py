@@ -49,6 +49,7 @@ class Profile:
         self.new_volts_per_c = self.resistance_from_mc = self.resistance_to_mc = 0
         self.prior_capacity = self.prior_sigma = self.fade_per_cycle = 0
         self.methods: list[MethodEntry] = []
+        self.fitted = False  # whether a method has models, and so needs no count to start from
         self.version_1_summary = b""
         if len(blob) <= VERSION_AT or blob[:VERSION_AT] != PROFILE_MAGIC:
             raise ProfileError("not a cellvitals profile")
@@ -88,6 +89,7 @@ class Profile:
             self.prior_capacity, self.prior_sigma, self.fade_per_cycle = words.read_to(end)[:3]
         elif tag == METHOD_WORDS:
             self.methods.append(MethodEntry(words, end))
+            self.fitted = self.fitted or not self.methods[-1].name.startswith("own_")
         elif tag == CHEMISTRY_WORDS:
             self.chemistry = words.read_to(end)[0]
         elif tag == VERSION_1_SUMMARY:

@@ -73,8 +73,7 @@ def upgraded_profile(blob: bytes) -> bytes:
     body += section(RESISTANCE_WORDS, _take(words, 3))
     for _ in range(words.read()):
         method, summarised = _method(words)
-        if summarised[0] not in (OWN_INCREMENTAL, OWN_DECAY):  # the cell model does their work
-            body += method
+        body += method
         summary.extend(summarised)
     body += section(FUSION_WORDS, _take(words, 3)) + section(VERSION_1_SUMMARY, summary)
     head = bytearray(PROFILE_MAGIC + bytes((2, 0, 0, 0, 0)))

@@ -15,7 +15,7 @@ from ..sources import (
     OWN_INCREMENTAL,
     TREND_ENTRY,
 )
-from .framing import VALUE_BYTES, get, put, section
+from .framing import SHORT_BYTES, VALUE_BYTES, Pen, get, put, section
 from .profile import Profile
 from .record import CELLS_AT, SECTIONS_AT, SEQUENCE_AT, basis_of, blank_record, close_record
 from .tags import (
@@ -28,6 +28,8 @@ from .tags import (
     FILTERS,
     HOME,
     MARKS,
+    OWN_BINS,
+    OWN_TAIL,
     SAMPLER,
     STEP,
     TOTALS,
@@ -44,7 +46,8 @@ _VALUES_AT = 18
 _CV_SOURCES = (CV_DIAGNOSIS, CV_EARLY, CV_DECAY, OWN_DECAY)
 _BELIEF_VALUES = 6
 _MARKS_A_CELL = 3
-_OWN_DECAY_VALUES = 43  # two curves of 19 slots, and five more
+_CV_SLOTS = 19
+_WHOLE_SHARE = 1 << 15
 _TALLIES_A_RATING = 16
 _STRANGE_VARIANCE = ONE * 9 // 4  # 15 points, squared, in tenths of the rating
 
@@ -63,6 +66,9 @@ class _Values:
         if not start <= self._at <= self._end:
             raise ValueError
         return bytes(self._data[start : self._at])
+
+    def integers(self, count: int) -> "list[int]":
+        return [get(self.take(), 0) for _ in range(count)]
 
 
 def _packed(values: "list[int]") -> bytes:
@@ -99,6 +105,37 @@ def _fusion(values: _Values, cells: int, sources: "list[int]", fingerprints: "di
     return {BELIEFS: b"".join(by_field), FILTERS: b"".join(filters)}
 
 
+def _as_shorts(values: "list[int]") -> bytes:
+    data = bytearray(SHORT_BYTES * len(values))
+    pen = Pen(data)
+    for value in values:
+        pen.write(value, SHORT_BYTES)
+    return bytes(data)
+
+
+def _own_bins(values: _Values, cells: int, bins: int) -> bytes:
+    latest = values.integers(bins * cells)
+    conditions = values.take(2)
+    known = values.integers(bins * cells)
+    top = values.take(cells)
+    rows = values.integers(3 * cells)
+    facts = [rows[3 * cell + field] for field in range(3) for cell in range(cells)]
+    return _as_shorts(latest + known) + _packed(facts) + top + conditions
+
+
+def _own_tail(values: _Values) -> bytes:
+    """Version 1 kept currents, and not their shares of the CC current."""
+    latest = values.integers(_CV_SLOTS)
+    known = values.integers(_CV_SLOTS)
+    facts = values.integers(5)
+    shares = [
+        min(mean * _WHOLE_SHARE // max(1, current), _WHOLE_SHARE)
+        for means, current in ((latest, facts[3]), (known, facts[1]))
+        for mean in means
+    ]
+    return _as_shorts(shares) + _packed(facts)
+
+
 def _cell_and_methods(values: _Values, cells: int, sources: "list[int]", bins: int) -> "Sections":
     found = {MARKS: values.take(3 * _MARKS_A_CELL * cells + 2)}
     found[HOME] = values.take()
@@ -109,11 +146,10 @@ def _cell_and_methods(values: _Values, cells: int, sources: "list[int]", bins: i
     for source in sources:
         if source in _CV_SOURCES and CURVE not in found:
             found[CURVE] = values.take() + step_uses
-        # The retired methods' memories are passed over. What they taught is in the filter.
         if source == OWN_DECAY:
-            values.take(_OWN_DECAY_VALUES)
+            found[OWN_TAIL] = _own_tail(values)
         if source == OWN_INCREMENTAL:
-            values.take(2 * bins * cells + 2 + 4 * cells)
+            found[OWN_BINS] = _own_bins(values, cells, bins)
     return found
 
 

@@ -91,6 +91,9 @@ class Method(Observer):
         if self.temperature_mc != MISSING:
             reading.features[TEMPERATURE_FEATURE] = div(self.temperature_mc, _MC_A_FEATURE)
 
+    def on_counted(self, cell: int) -> None:
+        """A count has just given the cell's capacity."""
+
     def solve(self) -> "Iterator[bool]":
         raise NotImplementedError
 

@@ -30,6 +30,7 @@ __all__ = [
 
 SHIPPED = Path(__file__).with_name("shipped")
 _LARGEST_FILE = 4 << 20
+_DATASHEET_BINS = 32
 _FLAT_BELOW_V = 3.8  # iron phosphate and titanate
 
 
@@ -119,4 +120,14 @@ def datasheet_profile(
         "flat_ocv": flat,
         "new_resistance_ohm": resistance_ohm,
     }
-    return make_profile({"name": "datasheet", **limits, "cell": cell}, "datasheet values")
+    width_v = 0.01 if flat else 0.02
+    bins = {
+        "first_v": round(max(0, full_v - (_DATASHEET_BINS + 1) * width_v), 6),
+        "width_v": width_v,
+        "bins": _DATASHEET_BINS,
+        "usual_current_c": 0,
+        "shift_v_per_c": 0,
+        "plug_in_s": 900,
+    }
+    methods = {"own_incremental": {"settings": bins}, "own_decay": {"settings": {"horizon_s": 3040}}}
+    return make_profile({"name": "datasheet", **limits, "cell": cell, "methods": methods}, "datasheet values")

@@ -132,13 +132,13 @@ def _version_1_summary(cell: dict[int, bytes], methods: list[_MethodWords], fusi
 
 def pack(profile: ProfileFields) -> bytes:
     cell = _cell_sections(profile)
-    methods = {name: _method(name, each) for name, each in profile.methods.items() if each.enabled}
+    methods = {name: _method(name, each) for name, each in profile.enabled().items()}
     fusion = _numbers([profile.cell.prior_capacity, profile.cell.prior_sigma, profile.cell.fade_per_cycle])
     sections = [
         *cell.items(),
         *(
             (tags.METHOD_WORDS, each.name + each.group + _run(each.settings) + each.models)
-            for each in map(methods.__getitem__, profile.enabled())
+            for each in methods.values()
         ),
         (tags.FUSION_WORDS, fusion),
         (tags.VERSION_1_SUMMARY, _version_1_summary(cell, list(methods.values()), fusion)),

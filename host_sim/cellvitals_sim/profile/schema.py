@@ -169,7 +169,7 @@ class ProfileFields(Section):
             raise ValueError("new_resistance_ohm would drop more than 2 V at 1C")
         self.methods = {name.strip().lower(): method for name, method in self.methods.items()}
         for name, method in self.methods.items():
-            if name not in (*catalogue.names(), *catalogue.RETIRED):
+            if name not in catalogue.names():
                 raise ValueError(f"unknown method {name!r}; known are {', '.join(catalogue.names())}")
             if method.enabled:
                 method.settings = catalogue.checked_settings(name, method.settings)
@@ -177,5 +177,4 @@ class ProfileFields(Section):
 
     def enabled(self) -> dict[str, Method]:
         """The methods that a gauge runs."""
-        retired = catalogue.RETIRED
-        return {name: each for name, each in self.methods.items() if each.enabled and name not in retired}
+        return {name: each for name, each in self.methods.items() if each.enabled}

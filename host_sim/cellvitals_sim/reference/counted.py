@@ -165,11 +165,20 @@ class Counter:
 
     def _empty(self, row: int, stop: tuple[float, float]) -> None:
         voltage_v, current = stop
-        if not (self._limit and self._limit.soc == 0 and self._since(self._limit) < 0.1):
-            excess = max(0, -current - self._constants.discharge_c)
+        excess = max(0, -current - self._constants.discharge_c)
+        doubt = 0.002 + (excess + excess**3) / 64
+        again = self._limit and self._limit.soc == 0 and self._since(self._limit) < 0.1
+        if not again or self._finishes_discharge(voltage_v, doubt):
             drawn = -self._since(self._limit) if self._limit and self._limit.soc == 1 else np.inf
             left = self._left_at(self._span - 1, voltage_v, current, drawn)
-            self._mark(row, 0.0, max(0.002 + (excess + excess**3) / 64, left), limit=True)
+            self._mark(row, 0.0, max(doubt, left), limit=True)
+
+    def _finishes_discharge(self, voltage_v: float, doubt: float) -> bool:
+        """Whether a heavy load stopped early, and a lighter one has taken what it left."""
+        if not (self._limit and self._rested and self._rested.soc == 1):
+            return False
+        surer = 2 * doubt < self._doubt_of(self._limit)
+        return surer and self._since(self._limit) < -0.01 and voltage_v > self._trace.empty_v - 0.05
 
     def _rest(self, row: int, voltage_v: float) -> None:
         if self._constants.ocv_v and not (self._limit and abs(self._since(self._limit)) < 0.1):
@@ -190,7 +199,8 @@ class Counter:
             self.counts.append(Event(row, self._cell, 0, coldest_c, (capacity, sigma + 0.01 * (soc == 1))))
         mark = Mark(soc, self._charge[self._span], self._doubt - doubt)
         if limit:
-            self._limit, self._rested, self._mark_c = mark, None, now_c
+            kept = self._limit if self._limit and self._limit.soc == 1 and soc == 0 and doubt > 0.01 else None
+            self._limit, self._rested, self._mark_c = mark, kept, now_c
         elif counts or not self._rested or self._doubt_of(self._rested) > doubt + 0.02:
             self._rested, self._mark_c = mark, now_c
         self._latest = mark

@@ -12,21 +12,25 @@ MOST_WEAR = 4.0
 WANDER = 0.4
 TREND_WANDER = 4.0
 TREND_MEMORY = 30.0
-OFFSET_MEMORY = 2.0
+OFFSET_MEMORY = 1.0
 SAME_GROUP = 0.7
 OTHER_GROUP = 0.3
-EXCESS_WEIGHT = 2
-OUTLIER = 2.5
+EXCESS_WEIGHT_AND_OUTLIER = (2, 2.5), (3, 2.0)  # of a swing, and of a method
+SCATTER_MEMORY = 4
+MOST_SCATTER = 16
 RUN_MEMORY = 5
 RUN_LIMIT = 1.25
 PRIOR_TAIL = 1 / 32
 DISCORD = 5
+MOST_GAIN_ERROR = 1.75
 FAR = 0.5
 FLOOR = 0.005
 
 
 class Filter:
-    def __init__(self, constants: Cell, groups: list[int]) -> None:
+    def __init__(self, constants: Cell, groups: list[int], scatter: Floats) -> None:
+        """`scatter` has a factor on each method's noise variance. A pack's filters share it."""
+        self._scatter = scatter
         self._constants = constants
         same = np.equal.outer(groups, groups)
         self._correlation = np.where(
@@ -83,37 +87,47 @@ class Filter:
             sensitivity[2 + slot] = answer.lever / UNIT
         # The part of this reading's bias that the method's offset does not stand for.
         excess = min(max(0, answer.offset**2 - answer.lever**2) / UNIT**2, VAGUE)
-        fresh = excess
+        excess_weight, outlier = EXCESS_WEIGHT_AND_OUTLIER[slot is not None]
+        fresh = max(0, excess - self._bias**2)
         if slot is None:  # the figure may carry this very bias already; any more is freed, as variance
             self.covariance[0, 0] += max(0, self._bias**2 - excess)
             self._bias = min(self._bias, np.sqrt(excess))
             fresh = 0 if self.covariance[0, 0] >= VAGUE else max(0, excess - self._bias**2)
-        noise = min((answer.noise / UNIT) ** 2 * self._repeats + EXCESS_WEIGHT * fresh, 4 * VAGUE)
         miss = float(np.clip(answer.level / UNIT - sensitivity @ self.state, -8, 8))
-        expected = float(sensitivity @ self.covariance @ sensitivity) + noise
-        self._run += (np.clip(miss / np.sqrt(expected), -OUTLIER, OUTLIER) - self._run) / (
+        expected = float(sensitivity @ self.covariance @ sensitivity)
+        noise = claimed = min((answer.noise / UNIT) ** 2, 4 * VAGUE)
+        if slot is not None:
+            noise *= self._scatter[slot]
+            shown = min(miss**2 / (claimed + expected + excess), MOST_SCATTER)
+            self._scatter[slot] = max(1, self._scatter[slot] + (shown - self._scatter[slot]) / SCATTER_MEMORY)
+        noise = min(min(noise, 2 * VAGUE) * self._repeats + excess_weight * fresh, 4 * VAGUE)
+        expected += noise
+        self._run += (np.clip(miss / np.sqrt(expected), -outlier, outlier) - self._run) / (
             RUN_MEMORY * self._repeats**2
         )
         if abs(self._run) > RUN_LIMIT:
             self.covariance[0, 0] += (abs(self._run) - RUN_LIMIT) * min(miss**2, 4) / 2
-        noise += max(0, miss**2 / OUTLIER**2 - expected)
+        noise += max(0, miss**2 / outlier**2 - expected)
         share = self._correct(sensitivity, miss, noise)
         self._bias += np.clip(share, 0, 1) * (np.sqrt(excess) - self._bias)
-        if miss**2 > OUTLIER**2 * expected and not self._last_count:
+        if miss**2 > outlier**2 * expected and not self._last_count:
             self._bias = max(self._bias, abs(miss) / DISCORD)
+        if slot is not None and answer.lever < 0:
+            self.state[2 + slot] = np.clip(self.state[2 + slot], -MOST_GAIN_ERROR, MOST_GAIN_ERROR)
 
-    def count(self, exposure: float, answer: Answer) -> None:
-        """An outlier only loosens the figure for the next."""
+    def count(self, exposure: float, answer: Answer) -> bool:
+        """Whether the count was believed. An outlier only loosens the figure for the next."""
         self._advance(exposure)
         miss, noise = answer.capacity / UNIT - self.state[0], (answer.sigma / UNIT) ** 2
         expected = self.covariance[0, 0] + self._bias**2 + noise
         change = abs(answer.capacity / UNIT - self._last_count) if self._last_count else 0
         if min(abs(miss), change) > FAR and change < abs(miss) + FAR / 2 and miss**2 > 16 * expected:
             self.covariance[0, 0] += miss**2 / 9
-            return
+            return False
         self.covariance[0, 0] += self._bias**2 + max(0, miss**2 / 4 - expected)
         self._last_count, self._counted_at, self._bias = answer.capacity / UNIT, exposure, 0
         self._correct(np.eye(len(self.state))[0], miss, noise)
+        return True
 
     def _correct(self, sensitivity: Floats, miss: float, noise: float) -> float:
         spread = self.covariance @ sensitivity

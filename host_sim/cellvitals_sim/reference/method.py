@@ -1,5 +1,7 @@
 """What every reference method has in common."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cellvitals import codes
@@ -18,6 +20,12 @@ def with_conditions(event: Event, features: Floats) -> Floats:
     return np.r_[event.temperature_c / 100, event.current, features]
 
 
+class Use(NamedTuple):
+    capacity: float  # the figure so far, or 0
+    since_count: float  # in cycles; infinite before the first
+    unwatched: bool  # whether no discharge has lately been seen
+
+
 class ReferenceMethod:
     def __init__(self, scene: Scene, method: Method) -> None:
         self.scene, self.method, self.settings = scene, method, method.settings
@@ -28,6 +36,13 @@ class ReferenceMethod:
     def measure(self, event: Event, capacity: float | None) -> Measurement:
         """`capacity` is the best figure so far for the event's cell, if there is one."""
         raise NotImplementedError
+
+    def on_counted(self, row: int, cell: int, capacity: float) -> None:
+        """A count has just given the cell's capacity."""
+
+    def compare(self, event: Event, measurement: Measurement, use: Use) -> Answer | int:
+        """As `answer`, for a method that needs to know more than the event."""
+        return self.answer(event, measurement)
 
     def answer(self, event: Event, measurement: Measurement) -> Answer | int:
         """The estimate, or the reason for declining."""

@@ -93,4 +93,5 @@ def answer(method: Method, features: Floats, key: float, doubt: float = 0.0) -> 
     capacity, sigma, offset, noise, level, gain = np.average(answers, axis=0, weights=weights).tolist()
     if not 0.1 < capacity < 1.6:
         return codes.OUT_OF_RANGE
-    return Answer(capacity, sigma, offset / gain, noise / gain, level / gain, method.offset_sigma)
+    level = 0.75 * level / gain + 0.25 * capacity
+    return Answer(capacity, sigma, offset / gain, noise / gain, level, method.offset_sigma)

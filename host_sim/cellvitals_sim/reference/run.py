@@ -17,9 +17,10 @@ from .cell.model import CellModel, Ripe
 from .climate import Climate
 from .counted import Counter, judge
 from .fusion import Filter
-from .method import with_conditions
+from .method import REST_GROUP, Use, with_conditions
 from .scene import Scene
 from .trace import Answer, Event, Trace
+from .trial import Trial
 from .tutor import Tutor
 
 _MOST_PASSES = 8
@@ -49,6 +50,8 @@ class Pass:
         self._modules = [catalogue.method(name) for name in profile.enabled()]
         entries = zip(self._modules, profile.enabled().values(), strict=True)
         self._methods = [module.Reference(self.scene, entry) for module, entry in entries]
+        self._trial = Trial()
+        self._scatter = np.ones(len(self._methods))
         self._filters = [self._blank_filter() for _ in range(trace.cells)]
         self._climate = Climate(profile.cell.home_temperature_c)
         self.model = model = CellModel(trace, profile, self._climate)
@@ -62,7 +65,8 @@ class Pass:
             for event in method.events():
                 self._put(event, slot)
         self._tutor = Tutor()
-        taught = catalogue.CENTRAL if trace.cells == 1 and not self._methods else {}
+        fitted = any(not name.startswith("own_") for name in profile.enabled())
+        taught = catalogue.CENTRAL if trace.cells == 1 and not fitted else {}
         self._pupils = [
             (name, catalogue.method(name).Reference(self.scene, Method(settings=settings)))
             for name, settings in taught.items()
@@ -86,7 +90,7 @@ class Pass:
         return self._filters[cell].figure(self._exposure(row))
 
     def _blank_filter(self) -> Filter:
-        return Filter(self._profile.cell, [module.GROUP for module in self._modules])
+        return Filter(self._profile.cell, [module.GROUP for module in self._modules], self._scatter)
 
     def _exposure(self, row: int) -> float:
         return float(self._trace.exposure[row]) + self.model.calendar_cycles
@@ -124,7 +128,12 @@ class Pass:
             return
         figure = self._feed_back(event.cell or 0, event.row)
         measurement = method.measure(event, figure.capacity if figure else None)
-        outcome = measurement.reason or method.answer(event, measurement)
+        since = self._filters[event.cell or 0].since_count(self._exposure(event.row))
+        unwatched = self.model.fits[event.cell or 0].learnt.is_unwatched(self._exposure(event.row))
+        use = Use(figure.capacity if figure else 0, since, unwatched)
+        outcome = measurement.reason or method.compare(event, measurement, use)
+        if method.method.models and not measurement.reason and np.isinf(since) and module.GROUP != REST_GROUP:
+            outcome = self._put_on_trial(event, outcome, figure is None)
         features = _named(module.FEATURES, with_conditions(event, measurement.features))
         self._report(event.row, event.cell, module.SOURCE, outcome, features)
         if isinstance(outcome, Answer):
@@ -145,13 +154,25 @@ class Pass:
                 self._filters[0].observe(exposure, None, outcome)
                 self._report_fused(event.row, 0)
 
+    def _put_on_trial(self, event: Event, outcome: Answer | int, blank: bool) -> Answer | int:
+        exposure = self._exposure(event.row)
+        outcome, failed = self._trial.judge(outcome, exposure, blank, event.cell or 0)
+        for cell in range(self._trace.cells if failed else 0):
+            if np.isinf(self._filters[cell].since_count(exposure)):
+                self._filters[cell] = self._blank_filter()
+                self._feed_back(cell, event.row)
+        return outcome
+
     def _take_count(self, event: Event) -> None:
         cell, outcome = event.cell or 0, judge(event, self._climate)
         self._feed_back(cell, event.row)
         self._report(event.row, cell, COUNTED, outcome)
         if isinstance(outcome, Answer):
             self._tutor.trust(self._exposure(event.row), outcome)
-            self._filters[cell].count(self._exposure(event.row), outcome)
+            believed = self._filters[cell].count(self._exposure(event.row), outcome)
+            if believed and (figure := self.figure(cell, event.row)):
+                for method in self._methods:
+                    method.on_counted(event.row, cell, figure.capacity)
             self._report_fused(event.row, cell)
 
     def _take_swings(self, ripe: Ripe) -> None:

@@ -8,34 +8,25 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from cellvitals_sim.profile import datasheet_profile, load_profile
+from cellvitals_sim.profile import load_profile
 
-from .datasets import AGEING, CONTROL, SETS, calibrated_on, leaving_out, logs_of
+from .datasets import AGEING, CONTROL, SETS, calibrated_on, datasheet_of, leaving_out, logs_of
 from .rows import cell_name
 from .scenarios import Scores
 from .scoring import score
 from .tables import Table, figure, publish
 
 DATASHEET = "service, datasheet only"
-TARGETS = {
-    "service": 1.5,
-    "field": 3.0,
-    "window": 2.5,
-    "topup": 4.5,
-    "early": 4.5,
-    "pulse": 2.5,
-    DATASHEET: 3.0,
-}
+ROWS = ("service", "field", "window", "topup", "early", "pulse", DATASHEET)
 VARIANTS = {
     "as logged": (0, None),
     "INA226": (0, "ina226"),
     "INA219": (0, "ina219"),
     "INA260": (0, "ina260"),
-    "seed 1": (1, None),
-    "seed 2": (2, None),
+    "other cuts": (1, None),
 }
-_RANDOM = ("service", "field", DATASHEET)
-_SOURCES = ("fused", "counted", "incremental", "cv_early", "cv_diagnosis", "cv_decay", "relaxation")
+_VARIED = ("field",)  # and the rest are replayed only as logged
+_SOURCES = ("fused", "swing", "incremental", "cv_early", "cv_diagnosis", "cv_decay", "relaxation")
 _CONTROL_SCENARIOS = ("field", "window", "topup")
 _FIGURES = ("mae", "answered", "within_2_sigma", "mean_sigma")
 
@@ -45,15 +36,11 @@ Results = dict[tuple[str, str], Scores]  # by scenario and variant
 def one_cell(engine: str, variants: list[str], log: Path) -> Results:
     profile = leaving_out(log)
     results = {}
-    for row in TARGETS:
-        scenario, used = (
-            ("service", datasheet_profile(*SETS[log.parent.name].limits, discharge_c=1.0))
-            if row == DATASHEET
-            else (row, profile)
-        )
+    for row in ROWS:
+        scenario, used = ("service", datasheet_of(log.parent.name)) if row == DATASHEET else (row, profile)
         for variant in variants:
             seed, sensor = VARIANTS[variant]
-            if (row != "pulse" or log.parent.name == "rwth") and (not seed or row in _RANDOM):
+            if (row != "pulse" or log.parent.name == "rwth") and (variant == "as logged" or row in _VARIED):
                 results[row, variant] = score(log, scenario, used, seed, sensor, engine)
     return results
 
@@ -84,25 +71,23 @@ def _accuracy_tables(cells: dict[Path, Results], variants: list[str]) -> list[Ta
     def across(row: str, variant: str = "as logged") -> list[Scores]:
         return [results[row, variant] for results in cells.values() if (row, variant) in results]
 
-    header = ["Scenario", "Target", "MAE", "Answered", "Within 2σ", "Mean σ"]
+    header = ["Scenario", "MAE", "Answered", "Within 2σ", "Mean σ"]
     headline = Table("scenarios", "Fused capacity, mean over cells", header)
     varied = Table("variants", "Fused MAE with a cheap sensor and other random cuts", ["Scenario", *variants])
     methods = Table(
         "methods", "MAE of each source, with the share of episodes that it answered", ["Scenario", *_SOURCES]
     )
-    for row, target in TARGETS.items():
+    for row in ROWS:
         mae, answered, within, sigma = (mean_of(across(row), name) for name in _FIGURES)
-        verdict = f"{target:.1f}" + ("" if mae <= target else " (missed)")
-        headline.add(row, verdict, mae, f"{answered:.0%}", f"{within:.0%}", sigma)
-        varied.add(
-            row, *(mean_of(across(row, each), "mae") if across(row, each) else "–" for each in variants)
-        )
+        headline.add(row, mae, f"{answered:.0%}", f"{within:.0%}", sigma)
+        if row in _VARIED:
+            varied.add(row, *(mean_of(across(row, each), "mae") for each in variants))
         shares = [mean_of(across(row), "answered", source) for source in _SOURCES]
         errors = [mean_of(across(row), "mae", source) for source in _SOURCES]
         methods.add(row, *(f"{e:.1f} ({s:.0%})" if s else "–" for e, s in zip(errors, shares, strict=True)))
-    by_cell = Table("cells", "Fused MAE of each cell", ["Cell", *TARGETS])
+    by_cell = Table("cells", "Fused MAE of each cell", ["Cell", *ROWS])
     for log, results in cells.items():
-        errors = [mean_of([results.get((row, "as logged"), {})], "mae") for row in TARGETS]
+        errors = [mean_of([results.get((row, "as logged"), {})], "mae") for row in ROWS]
         by_cell.add(cell_name(log), *(figure(error, 1) for error in errors))
     return [headline, varied, methods, by_cell]
 

@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cellvitals_sim.errors import InputError
-from cellvitals_sim.profile import SHIPPED, Profile, save_profile
+from cellvitals_sim.profile import SHIPPED, Profile, datasheet_profile, save_profile
 
 from ..api import prepare_cell
 from ..calibration import fit_profile
+from .everyday import batteries
 from .rows import LOG_SUFFIX
 
 _NASA = "B. Saha and K. Goebel (2007), Battery Data Set, NASA Prognostics Data Repository, NASA Ames."
@@ -58,6 +59,10 @@ def logs_of(folder: Path, name: str) -> list[Path]:
 def calibrated_on(logs: list[Path]) -> Profile:
     name = logs[0].parent.name
     return fit_profile([prepare_cell(log, SETS[name].limits) for log in logs], name, SETS[name].credit)
+
+
+def datasheet_of(name: str) -> Profile:
+    return datasheet_profile(*SETS[name].limits, discharge_c=batteries.SETS[name].discharge_c or 1.0)
 
 
 def leaving_out(log: Path) -> Profile:

@@ -11,7 +11,7 @@ from cellvitals_sim.profile import Profile
 
 from .. import api
 from ..estimates_csv import EstimatesCsv
-from . import scenarios
+from . import families, scenarios
 from .scenarios import Scores
 
 _loaded = lru_cache(maxsize=1)(scenarios.load)
@@ -26,6 +26,7 @@ def score(
     engine: str = "fixed",
 ) -> Scores:
     """Empty where nothing was answered, or the log was refused as not the profile's."""
+    families.leave_out(log.parents[1], log.parent.name)
     rows, references, constants = _loaded(log)
     cuts = list(scenarios.episodes(scenario, rows, references, constants, seed))
     if not cuts:

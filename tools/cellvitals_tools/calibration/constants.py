@@ -1,5 +1,7 @@
 """The constants of a cell type that counting, resistance and fusion need."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from cellvitals import codes
@@ -13,6 +15,7 @@ from .cells import KnownCell
 
 _SOC = np.linspace(0, 1, OCV_POINTS)
 _FLAT_RISE_V = 0.15  # from 20 to 80 % of charge
+_NEARLY_EMPTY_V = 0.2
 _TABLE_ERROR_V = 0.008
 # The next cell may lie outside the capacities that calibration saw.
 PRIOR_WIDTH = 1.3
@@ -72,7 +75,17 @@ def _taper(cell: KnownCell) -> float:
 
 
 def _discharge_rate(cell: KnownCell) -> float:
-    rates = -cell.trace.current[cell.trace.kind == codes.DISCHARGE]
+    """Where a second, lighter discharge empties the cell, capacity is rated at that one's load."""
+    trace = cell.trace
+    loads = [phase for phase in trace.phases if phase.kind != codes.REST and phase.end - phase.first > 30]
+    finishing = [
+        trace.current[second.first : second.end]
+        for first, second in pairwise(loads)
+        if first.kind == second.kind == codes.DISCHARGE
+        and trace.voltage_v[first.end - 1, 0] < trace.empty_v + _NEARLY_EMPTY_V
+    ]
+    habitual = 2 * len(finishing) > len(cell.capacity)
+    rates = -(np.concatenate(finishing) if habitual else trace.current[trace.kind == codes.DISCHARGE])
     return float(np.clip(rates @ rates / rates.sum(), 0.02, 20)) if len(rates) else np.nan
 
 

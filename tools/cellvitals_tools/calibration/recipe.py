@@ -21,7 +21,6 @@ CV_STRETCH = 0.02  # how much longer or shorter another cell's CV runs, as a sta
 SHAPE_CAUTION = 2.0  # for methods that assume a curve's shape, which differs between cells
 CV_CURRENT_SPREAD = 0.015  # likewise, of the current that a shunt and a charger give
 KNEE_SPREAD = 0.03  # likewise, of the voltage's slope as CC ends
-LEVER = 1.25  # the fusion's offset for a method, over that of its best model
 _TRACKING = 0.7
 _SKILL = 0.85  # of the error of a constant guess
 _WIDE_TEMPERATURE = 0.12  # in hundreds of °C
@@ -106,7 +105,7 @@ class Recipe:
             note=f"{len(kept)} × {best.family_name}; best is {best.candidate.label}{self.remark}",
             error_points=round(100 * best.mean_error, 2),
             settings=self.chosen,
-            offset_sigma=min(0.4, *(LEVER * trial.errors.offset / trial.errors.gain for trial in kept)),
+            offset_sigma=min(0.4, *(trial.errors.offset / trial.errors.gain for trial in kept)),
             conditions=self._conditions(
                 examples.where(np.isin(examples.event, np.concatenate([t.examples.event for t in kept])))
             ),

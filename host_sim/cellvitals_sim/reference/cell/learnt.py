@@ -58,6 +58,10 @@ class Learnt:
         circuit.warm = float(circuit.steady * np.exp(-chill))
         return bool(change < -_OTHER_CELL)
 
+    def is_unwatched(self, exposure: float) -> bool:
+        """Whether the resistance has had time to grow since a discharge let it be measured."""
+        return exposure - self._measured_at > 3
+
     def expected(self, now_c: float, exposure: float) -> tuple[float, float]:
         """The capacity that the resistance's growth implies, and its sigma."""
         capacity = self.capacity * np.exp(-self._growth * FADE_PERCENT_OF_GROWTH / 100)

@@ -70,6 +70,8 @@ class SwingFit:
             return swing
         since_count = belief.since_count(exposure)
         self._fit(swing, leg, figure, since_count, exposure)
+        if swing.sigma and leg.direction > 0 and self.learnt.is_unwatched(exposure) and not self.kind.flat:
+            swing.sigma = _in_quadrature(swing.sigma, swing.unseen / 3)
         swing.reason = self._judge(swing, leg, None if swing.swapped else figure, since_count)
         if swing.sigma and self.learnt.capacity:
             worn = abs(self.learnt.capacity - swing.capacity)

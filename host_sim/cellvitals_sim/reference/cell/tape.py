@@ -85,6 +85,12 @@ class Tape:
     def _gap_doubt(self, frame: Frame, circuit: Circuit, curve: Curve) -> float:
         """What the voltage says of a gap, beyond what relaxing may account for."""
         current, lagged, voltage_v = self._before.values[:3].tolist()
+        if (
+            voltage_v - frame.voltage_v[0] > _JUMP_V
+            and frame.current > 5 * max(current, 0.02)
+            and not self._flat
+        ):
+            return 1  # lower, though it is now charged far harder
         drops_v = circuit.drop_v(current, lagged), circuit.drop_v(frame.current, frame.lagged)
         before_v = voltage_v - drops_v[0]
         rise_v = frame.voltage_v[0] - drops_v[1] - before_v

@@ -27,7 +27,6 @@ VARIANTS = {
 }
 _VARIED = ("field",)  # and the rest are replayed only as logged
 _SOURCES = ("fused", "swing", "incremental", "cv_early", "cv_diagnosis", "cv_decay", "relaxation")
-_CONTROL_SCENARIOS = ("field", "window", "topup")
 _FIGURES = ("mae", "answered", "within_2_sigma", "mean_sigma")
 
 Results = dict[tuple[str, str], Scores]  # by scenario and variant
@@ -45,13 +44,11 @@ def one_cell(engine: str, variants: list[str], log: Path) -> Results:
     return results
 
 
-def wrong_profiles(engine: str, log: Path) -> dict[str, list[Scores]]:
+def wrong_profiles(engine: str, log: Path) -> list[Scores]:
     """Each other set's shipped profile on this cell."""
-    others = [name for name in SETS if name != log.parent.name]
-    return {
-        name: [score(log, s, load_profile(name), engine=engine) for s in _CONTROL_SCENARIOS]
-        for name in others
-    }
+    return [
+        score(log, "field", load_profile(name), engine=engine) for name in SETS if name != log.parent.name
+    ]
 
 
 def lfp_top_ups(engine: str, logs: list[Path], half: int) -> list[Scores]:
@@ -92,21 +89,17 @@ def _accuracy_tables(cells: dict[Path, Results], variants: list[str]) -> list[Ta
     return [headline, varied, methods, by_cell]
 
 
-def _control_table(lfp: list[Scores], wrong: dict[Path, dict[str, list[Scores]]]) -> Table:
+def _control_table(lfp: list[Scores], wrong: dict[Path, list[Scores]]) -> Table:
     table = Table(
         "controls", "Negative controls, fused", ["Profile", "Cells", "Answered", "Within 2σ", "MAE", "Mean σ"]
     )
     groups = {(f"{CONTROL}, half of the cells", "the other half, topup"): lfp}
-    for log, by_profile in wrong.items():
-        for name, scores in by_profile.items():
-            groups.setdefault((name, log.parent.name), []).extend(scores)
-    silent = [key for key, scores in groups.items() if not mean_of(scores, "answered")]
+    groups |= {("every other", cell_name(log)): scores for log, scores in wrong.items()}
     for key, scores in groups.items():
-        if key not in silent:
-            mae, answered, within, sigma = (mean_of(scores, name) for name in _FIGURES)
-            table.add(*key, f"{answered:.0%}", f"{within:.0%}", figure(mae, 1), figure(sigma, 1))
-    named = ", nasa on nasa_cold among them" if ("nasa", "nasa_cold") in silent else ""
-    table.add(f"the other {len(silent)} pairs{named}", "", "0%", "–", "–", "–")
+        mae, answered, within, sigma = (mean_of(scores, name) for name in _FIGURES)
+        table.add(
+            *key, f"{answered:.0%}", f"{within:.0%}" if answered else "–", figure(mae, 1), figure(sigma, 1)
+        )
     return table
 
 

@@ -81,8 +81,8 @@ class Counter:
             steps = (
                 1 + self._zero_doubt[passed] / _STEP // 450 + 77 * (spans.balancing[passed] >> self._cell & 1)
             )
-            moved = np.abs(spans.current[passed]) @ spans.span_s[passed] / 3600
-            self._doubt += float(moved / 256 + _STEP * (blocks @ steps))
+            moved = np.abs(spans.current[passed]) * spans.span_s[passed] / 3600
+            self._doubt += _STEP * float(np.sum(moved / 256 // _STEP + blocks * steps))
             self._span = end
 
     def _moments(self) -> list[tuple]:

@@ -66,7 +66,7 @@ class Outcome:
     soc_history: deque[tuple[float, float, float]] = field(
         default_factory=lambda: deque(maxlen=_MOST_LOOKS), repr=False, compare=False
     )
-    fits: list[Fit] = field(default_factory=list, repr=False)  # the indicators, each time one was renewed
+    fits: list[Fit] = field(default_factory=list, repr=False, compare=False)  # the indicators, as renewed
 
     @property
     def weakest(self) -> int | None:

@@ -68,7 +68,7 @@ def test_the_demo_follows_its_cell_and_writes_what_it_is_asked_for(tmp_path, mon
     outputs = "--report", tmp_path / "d.html", "--picture", tmp_path / "d.png", "--logs", tmp_path / "logs"
     error, calibrated_error = re.findall(r"Mean error (\S+) points", succeed("demo", *outputs))
     assert float(calibrated_error) < 3
-    assert float(error) < 5
+    assert float(error) < 3
     page = Page(tmp_path / "d.html")
     assert "These data are simulated" in page.text
     assert f"Mean error {error} points" in page.text

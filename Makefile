@@ -27,7 +27,9 @@ profiles: .venv/installed
 
 benchmarks: .venv/installed
 	$(BENCH).accuracy $(DATA) --write docs/accuracy.md
-	$(BENCH).everyday $(DATA) cutoff shallow boot vehicles --write docs/accuracy.md
+	$(BENCH).everyday $(DATA) cutoff shallow boot vehicles --write docs/everyday.md
+	$(BIN)/pip install --quiet --editable ".[benchmarks]"
+	$(BENCH).physics --write docs/everyday.md
 	$(BENCH).papers $(DATA) --write docs/papers.md
 	$(BENCH).budgets $(DATA) --write docs/performance.md
 	$(BENCH).desktop $(DATA) --write docs/performance.md

@@ -1,4 +1,4 @@
-"""The everyday tables of docs/accuracy.md."""
+"""The tables of docs/everyday.md."""
 
 import pandas as pd
 

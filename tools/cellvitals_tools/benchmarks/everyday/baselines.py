@@ -20,6 +20,7 @@ from .shown import Shown
 _GAP_S = 60
 _AT_REST_C = 0.05
 _SHORTEST_SPAN = 0.25
+_NEAR = 0.02
 _SMALLEST_STEP_C = 0.2
 _FORGETTING = 0.9
 _VARIANCE_RATIO = 0.01  # of the count's error to the table's
@@ -33,7 +34,7 @@ class Counting:
 
     def __init__(self, sheet: Datasheet) -> None:
         self._rated_ah = sheet.rated_ah
-        self._table_v = np.array(Kind(Profile(sheet.blob())).usual)[::-1] * (1 << TICK_SHIFT) / 1e6
+        self._table_v = np.array(Kind(Profile(sheet.blob())).usual, float)[::-1] * (1 << TICK_SHIFT) / 1e6
         self._table_soc = 1 - np.array([knot_depth(knot) for knot in range(KNOTS)])[::-1] / WHOLE
         self.capacity = self.soc = math.nan
         self._marked_soc = math.nan
@@ -57,7 +58,9 @@ class Counting:
     def _take(self, rate: float, volts: float, step_s: float) -> None:
         if abs(rate) < _AT_REST_C or math.isnan(self.soc):
             self.soc = self._looked_up(volts)
-        if abs(rate) < _AT_REST_C:
+        # A rest on the way is passed over, so that the two points lie far apart.
+        on_the_way = abs(self._charge) > _NEAR and abs(self.soc - self._marked_soc) < _SHORTEST_SPAN
+        if abs(rate) < _AT_REST_C and not on_the_way:
             self._mark(self.soc)
 
     def _mark(self, soc: float) -> None:
@@ -87,11 +90,13 @@ class TotalLeastSquares(Counting):
             measured = (volts - last_volts) / (rate - last_rate)
             self._volts_per_c += (measured - self._volts_per_c) / (8 if self._volts_per_c else 1)
         turned = rate * self._charge < 0 and abs(rate) > _AT_REST_C and abs(self._charge) > _SHORTEST_SPAN / 2
+        if not self._volts_per_c:
+            self._marked_soc, self._charge = math.nan, 0.0
         if turned:
             self._mark(self._looked_up(last_volts - self._volts_per_c * last_rate))
             self.soc = self._marked_soc
         elif (
-            math.isnan(self._marked_soc) or abs(self._charge) < 0.01
+            math.isnan(self._marked_soc) or abs(self._charge) < _NEAR
         ):  # early on, the resistance is still new
             self.soc = self._marked_soc = self._looked_up(volts - self._volts_per_c * rate)
             self._marked_soc -= self._charge

@@ -6,10 +6,11 @@ from collections.abc import Collection
 from itertools import combinations
 
 from .flow import Flow, Value
+from .names import TABLE_PLACES
 from .syntax import COMPREHENSIONS, every, walk
 
-# An object's table has 127 places or else 167, and only a file's first 128 names take one byte each.
-_MOST_MEMBERS = 117
+# Only a file's first 128 names take one byte each. The rest of the table is for links, and for saved fields.
+_MOST_MEMBERS = TABLE_PLACES - 10
 _CONDITIONAL = (ast.If, ast.IfExp, ast.BoolOp, ast.For, ast.While, ast.Try, *COMPREHENSIONS)
 
 

@@ -8,7 +8,16 @@ from .hoisting import hoist
 from .idioms import count_by_hand, pool_properties, unchain
 from .inlining import inline
 from .linking import Program, stem_of
-from .placing import START_UP, defer, lasting_names, names_in, reach, shed_members, with_imports
+from .placing import (
+    START_UP,
+    defer,
+    lasting_names,
+    names_in,
+    reach,
+    shed_members,
+    with_built_ins,
+    with_imports,
+)
 from .plan import Plan
 from .respelling import respell, spelt_paths
 from .solvers import join_solvers, localise
@@ -82,6 +91,6 @@ def lay_out(program: Program, plan: Plan, main: str, kernels: set[str]) -> Files
                 unchain(function)
                 count_by_hand(function)
     return {
-        stem: body if stem == main else with_imports(body, roots[stem], shared)
+        stem: with_built_ins(body) if stem == main else with_imports(body, roots[stem], shared)
         for stem, body in files.items()
     }

@@ -12,6 +12,7 @@ from collections.abc import Collection, Iterable
 from .kinds import RECORD
 from .linking import Program
 from .syntax import (
+    assign,
     blocks_of,
     defined_by,
     every,
@@ -19,12 +20,14 @@ from .syntax import (
     global_uses,
     is_generator,
     is_store,
+    load,
     rewrite,
     stored,
     walk,
 )
 
 START_UP = "startup"
+_USUAL_BUILT_INS = ("abs", "int", "len", "max", "min", "next", "sum")
 _SHED = "shed_"
 # Emptied as well, since the collector takes any stale word on the stack for a pointer.
 _LET_GO = """
@@ -90,6 +93,15 @@ def lasting_names(program: Program, roots: dict[str, set[str]], kept: set[str]) 
 def with_imports(body: list[ast.stmt], roots: set[str], shared: set[str]) -> list[ast.stmt]:
     taken = sorted(shared & roots.union(*map(_needs, body)))
     return [*(ast.ImportFrom(None, [ast.alias(name)], 1) for name in taken), *body]
+
+
+def with_built_ins(body: list[ast.stmt]) -> list[ast.stmt]:
+    """A built-in is found only after a search of the globals has failed, so the usual ones are made globals."""
+    uses = [use for statement in body for use in global_uses(statement) if use.id in _USUAL_BUILT_INS]
+    copies = [assign(f"{name}_here_", load(name)) for name in sorted({use.id for use in uses})]
+    for use in uses:
+        use.id += "_here_"
+    return [*copies, *body]
 
 
 def shed_members(start_up: list[ast.stmt], members: set[str]) -> None:

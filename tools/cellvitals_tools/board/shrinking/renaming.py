@@ -5,33 +5,16 @@ for all, and the commonest take one byte in the code.
 """
 
 import ast
+import builtins
 from collections import Counter
 from collections.abc import Collection, Iterator
-from itertools import chain, count, product
+from itertools import chain
 from keyword import iskeyword
-from string import ascii_letters
 
+from .names import in_order, made_up
 from .respelling import spelt_paths
 from .syntax import defined_by, every, functions_in, global_uses, local_names
 
-# Firmware holds these strings in flash: every MicroPython, and then any that has the usual modules.
-# `const` and `super` are left out, as they mean something to the compiler.
-_NAMES_IN_ROM = """
-    abs all any append args bool bytearray bytecode bytes callable chr classmethod clear close copy
-    count dict dir divmod end endswith eval exec extend find format from_bytes get getattr globals hasattr
-    hash id index insert int isalpha isdigit isinstance islower isspace issubclass isupper items iter join
-    key keys len list little locals lower lstrip main map next object open ord pop popitem pow print range
-    read readinto readline remove replace repr reverse rfind rindex round rsplit rstrip send sep set setattr
-    setdefault sort sorted split start startswith staticmethod step stop str strip sum throw to_bytes
-    tuple type update upper value values write zip acos asin atan atan2 ceil copysign cos degrees e exp fabs
-    floor fmod frexp isfinite isinf isnan ldexp log modf pi radians sin sqrt tan trunc collect disable
-    enable isenabled mem_alloc mem_free calcsize pack pack_into unpack unpack_from argv byteorder exit
-    implementation modules path platform version version_info sleep sleep_ms sleep_us ticks_add ticks_cpu
-    ticks_diff ticks_ms ticks_us chdir getcwd ilistdir listdir mkdir mount rename rmdir stat statvfs umount
-    add difference discard intersection issubset issuperset union bin hex oct enumerate filter reversed
-    slice float memoryview decode encode flush readlines seek tell dump dumps load loads array gc io math os
-    struct sys time errno json heap_lock heap_unlock opt_level function generator iterator module closure
-""".split()  # noqa: SIM905
 ARGUMENT = "argument_"  # with a number: a name that no caller spells
 _OFTEN = 4  # a name that must stay, and is used this much, serves for others too
 
@@ -60,12 +43,13 @@ class Renamer:
         often = [
             name for name, uses in self._weights.most_common() if uses >= _OFTEN and name in kept_members
         ]
-        self._first = [name for name in often if not name.startswith("__")]
+        self._built_in = {
+            use.id for each in self._everything for use in global_uses(each) if hasattr(builtins, use.id)
+        }
+        self._names = in_order([name for name in often if not name.startswith("__")], self._built_in)
 
     def _free(self, taken: Collection[str | None]) -> Iterator[str]:
-        letters = ("".join(word) for length in count(1) for word in product(ascii_letters, repeat=length))
-        rest = (name for name in chain(_NAMES_IN_ROM, letters) if name not in self._first)
-        return (name for name in chain(self._first, rest) if name not in taken and not iskeyword(name))
+        return (name for name in chain(self._names, made_up()) if name not in taken and not iskeyword(name))
 
     def rename_members(self, owners: list[set[str]]) -> None:
         """Members that never meet on one object share a name."""
@@ -109,9 +93,10 @@ class Renamer:
         """A file's own names need differ only from those that it takes from others."""
         uses = {path: [u for each in body for u in global_uses(each)] for path, body in self._files.items()}
         defined = {path: _globals_of(body) for path, body in self._files.items()}
-        built_in = {use.id for path in uses for use in uses[path] if use.id not in defined[path] | late}
         # A submodule becomes an attribute of the package, and so one of its globals.
-        barred = built_in | submodules | {each.arg for each in every(ast.arg, *self._everything)} | public
+        barred = (
+            self._built_in | submodules | {each.arg for each in every(ast.arg, *self._everything)} | public
+        )
         shared = {name: name for name in public}
         for path in (self._main, *(each for each in self._files if each != self._main)):
             weights = Counter(use.id for use in uses[path])

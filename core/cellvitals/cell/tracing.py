@@ -86,9 +86,12 @@ class Tracer:
 
     def _trace_to(self, depth: int, miss: int) -> None:
         """The draft's miss runs straight from one point to the next."""
-        while self._knot < KNOTS and knot_depth(self._knot) <= depth:
-            knot = self._knot
-            share = (knot_depth(knot) - self._depth << _SHARE_SHIFT) // max(1, depth - self._depth)
+        width = max(1, depth - self._depth)
+        for knot in range(self._knot, KNOTS):
+            into = knot_depth(knot) - self._depth
+            if into > depth - self._depth:
+                break
+            share = (into << _SHARE_SHIFT) // width
             moved = self._miss + ((miss - self._miss) * share >> _SHARE_SHIFT)
             if self._flat and knot < _FLAT_TOP_KNOTS:
                 moved = 0

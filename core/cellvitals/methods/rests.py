@@ -4,7 +4,6 @@ From 10 to 50 s it keeps the times at which the voltage passes equal intervals. 
 whenever they would be too many.
 """
 
-from ..fixed import div, mul
 from ..records import Block, integers, shorts
 
 CROSSINGS = 12
@@ -12,6 +11,7 @@ FROM_MS = 10000
 RECOVERED_MS = 20000
 TO_MS = 50000
 _STEP_MS = 1000
+_MOST_MOVED = 16383  # times the milliseconds between two samples, this is a small int
 
 
 class Rests:
@@ -78,10 +78,17 @@ class Rests:
             for index in range(1, passed + 1):
                 crossed_ms[first + index] = crossed_ms[first + 2 * index]
         moved_uv = (self._before_uv[cell] - self._block.last_uv[cell]) * self.sign
-        while relaxed_uv >= interval_uv * (passed + 1):
+        shift = 0
+        while moved_uv >> shift > _MOST_MOVED:
+            shift += 1
+        moved = moved_uv >> shift or 1
+        past_uv = relaxed_uv - interval_uv * (passed + 1)
+        while past_uv >= 0:
             passed += 1
-            past = div(relaxed_uv - interval_uv * passed, moved_uv)
-            crossed_ms[first + passed] = self.sampled_ms - mul(dt_ms, past)
+            crossed_ms[first + passed] = (
+                self.sampled_ms - ((past_uv >> shift) * dt_ms + (moved >> 1)) // moved
+            )
+            past_uv -= interval_uv
         self.interval_uv[cell] = interval_uv
         self.passed[cell] = passed
 

@@ -11,6 +11,7 @@ from typing import Any
 
 from .effects import Effects
 from .hoisting import is_steady, substitute, unhoist
+from .linking import source_name
 from .syntax import (
     COMPREHENSIONS,
     HEADS,
@@ -31,12 +32,21 @@ from .syntax import (
 
 _FUNCTION_BYTES = 40
 _CALL_BYTES = 4
+# Where a gauge spends its time, speed comes first. These take in all their callees, whatever their size,
+_HOT = ("Scan._misfit",)
+# and none of these joins its caller: a generator keeps less in locals, and `update` needs a small frame.
+_APART = (*_HOT, "Parts.follow")
 _SCOPED = (ast.Yield, ast.YieldFrom, ast.Lambda, ast.Global, ast.ImportFrom, ast.Import, *COMPREHENSIONS)
 
 
 def _bytes_in(body: list[ast.stmt]) -> int:
     """Roughly."""
     return sum(2 if isinstance(node, ast.Attribute | ast.Call | ast.stmt) else 1 for node in walk(*body))
+
+
+def _can_be_inlined(function: ast.FunctionDef) -> bool:
+    scoped = any(isinstance(node, _SCOPED) for node in walk(function))
+    return takes_plain_arguments(function) and not scoped and source_name(function.name) not in _APART
 
 
 def _is_small(node: ast.expr) -> bool:
@@ -92,7 +102,7 @@ class _Inliner:
         self._kept = kept
         self._uses = Counter(use.id for statement in body for use in global_uses(statement))
         self._done: set[ast.FunctionDef] = set()
-        self._chosen: dict[str, ast.FunctionDef] = {}
+        self._is_shorter: dict[str, bool] = {}  # of each function that can be inlined
         self._numbers = count()
 
     def finish(self, function: ast.FunctionDef) -> None:
@@ -105,15 +115,14 @@ class _Inliner:
                 self.finish(self._functions[use.id])
         unhoist(function, self._steady)
         self._locals = local_names(function)
+        self._is_hot = source_name(function.name) in _HOT
         self._fixed = set(parameters(function)) - set(stored(function))
         rewrite(function, self._change)
         unhoist(function, self._steady)
-        if self._functions.get(function.name) is function and self._is_worth_it(function):
-            self._chosen[function.name] = function
+        if self._functions.get(function.name) is function and _can_be_inlined(function):
+            self._is_shorter[function.name] = self._is_worth_it(function)
 
     def _is_worth_it(self, function: ast.FunctionDef) -> bool:
-        if not takes_plain_arguments(function) or any(isinstance(node, _SCOPED) for node in walk(function)):
-            return False
         size = _bytes_in(function.body) - 2
         calls = self._uses[function.name]
         saved = calls * (_CALL_BYTES + len(parameters(function)))
@@ -122,8 +131,11 @@ class _Inliner:
     def _callee(self, node: ast.AST | None) -> ast.FunctionDef | None:
         if not isinstance(node, ast.Call) or not gives_plain_arguments(node):
             return None
-        callee = self._chosen.get(getattr(node.func, "id", ""))
-        return None if callee is None or self._locals & {use.id for use in global_uses(callee)} else callee
+        name = getattr(node.func, "id", "")
+        if name not in self._is_shorter or not (self._is_shorter[name] or self._is_hot):
+            return None
+        callee = self._functions[name]
+        return None if self._locals & {use.id for use in global_uses(callee)} else callee
 
     def _is_simple(self, node: ast.AST) -> bool:
         """Whether no callee can change it."""

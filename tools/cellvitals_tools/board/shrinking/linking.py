@@ -34,7 +34,8 @@ def stem_of(path: str) -> str:
 
 
 def source_name(unique: str) -> str:
-    return re.sub(r"_\d+_$", "", unique)
+    """Such as `Scan`, or `Scan.load` for what was a method."""
+    return re.sub(r"_\d+_", ".", unique).removesuffix(".")
 
 
 class _Linker:

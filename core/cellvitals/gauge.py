@@ -3,6 +3,7 @@
 from . import fixed
 from .fixed import ONE, div, mul
 from .health import WEAKEST, Health
+from .sensing.sampler import BLOCK_DUE
 from .sensing.totals import TALLIES_A_CYCLE
 from .units import MOST_COUNT, hours
 from .wiring import Parts
@@ -43,10 +44,13 @@ class Gauge(Health):
         """Take one sample; charge is positive. A bad one is counted in `bad_samples`, and never raises."""
         self._block.reported_mc = temperature_mc
         outcome = self._sampler.add_usual(dt_ms, current_ua, voltage_uv)
-        if outcome:
-            self._work(self._parts.follow(outcome, dt_ms, current_ua, voltage_uv))
-        elif self._agenda.waiting:
-            self._parts.work()
+        if not outcome:
+            if self._agenda.waiting:
+                self._parts.work()
+        elif outcome == BLOCK_DUE:
+            self._parts.end_block()
+        else:
+            self._work(self._parts.feed_one(dt_ms, current_ua, voltage_uv))
 
     def _work(self, slices: int) -> None:
         while slices and self._agenda.waiting:

@@ -3,6 +3,7 @@
 from .cell.curve import KNOTS, knot_depth
 from .gauge import Gauge
 from .records import Reading as Reading
+from .sensing.sampler import BLOCK_DUE
 from .units import BRIDGE_MS, TICK_SHIFT
 from .units import GAP_MS as GAP_MS
 from .units import MISSING as MISSING
@@ -115,7 +116,10 @@ class Probe:
                 end = at
                 break
             parts.block.reported_mc = temperature_mc
-            parts.follow(outcome, dt_ms, current_ua, voltage_uv)
+            if outcome == BLOCK_DUE:
+                parts.end_block()
+            else:
+                parts.feed_one(dt_ms, current_ua, voltage_uv)
             if parts.agenda.waiting:
                 return at + width
         parts.block.reported_mc = rows[end - width + TEMPERATURE_COLUMN]

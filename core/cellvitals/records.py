@@ -57,6 +57,7 @@ class Block:
 
     def __init__(self, cells: int) -> None:
         self.cells = cells
+        self.each_cell = range(cells)  # on a board, quicker to go through than a new one
         self.current = 0  # the mean, in C, less the offset
         self.offset = self.offset_ua = 0  # the current sensor's
         self.zero_doubt = 0  # how wrong that may be
@@ -78,6 +79,7 @@ class Block:
         self.began = False  # whether the phase began in this block
         self.cc_current = 0  # of the CC that this CV follows, or 0
         self.resumed = False  # whether this charge was already flowing when a gap ended
+        self.stepped = False  # whether the start of this run measured a resistance
         self.stuck = False  # whether the sensor is
         self.reversed = False  # whether its shunt is the wrong way round
 
@@ -151,7 +153,6 @@ class CellState:
         # Kept up as blocks arrive.
         self.held = MISSING  # the charge that it holds, while it is in CC
         self.volts_per_c = 0  # its resistance, or 0
-        self.stepped = False  # whether the start of this run measured that
         self.count = self.count_sigma = 0  # a counted capacity; the sigma is 0 unless it waits to be fused
         # Brought up to date when asked for: before a solve, and for the gauge's outputs.
         self.soc = UNKNOWN

@@ -25,7 +25,7 @@ from .sensing.calendar import Calendar
 from .sensing.frames import Framer
 from .sensing.gaps import charge_resumes, unseen_cycles
 from .sensing.phases import Phases
-from .sensing.sampler import BLOCK_DUE, CONTINUES, FOLLOWS_GAP, SET_ASIDE, TURNS, Sampler
+from .sensing.sampler import CONTINUES, FOLLOWS_GAP, SET_ASIDE, TURNS, Sampler
 from .sensing.totals import TALLY, Totals
 from .solves import Solves
 from .sources import FRAME
@@ -39,10 +39,11 @@ if TYPE_CHECKING:
 _CENTRAL = (CvDiagnosis, CvDecay, Relaxation)
 _FRAME_WAITS = 1 << FRAME
 _MS_A_SLICE = 2000  # when samples come slowly
+_CELLS_A_STEP = 8  # a larger pack takes more steps of a frame at a time, or the next would overtake it
 
 
 class Parts:
-    """`feed` and `follow` return how many slices of `work` the sample has left time for."""
+    """`feed` and `feed_one` return how many slices of `work` the sample has left time for."""
 
     def __init__(self, blob: bytes, cells: int, arithmetic: "Any") -> None:
         ar = Arithmetic(arithmetic)
@@ -63,7 +64,7 @@ class Parts:
         named = [find_method(entry.name)(inputs, entry.settings) for entry in profile.methods]
         self.counted = Counted(inputs, self.climate)
         # A count follows the profile's methods, so that it teaches them their offsets on the same charge.
-        self.methods: list[Method] = named + [self.counted, SwingMethod(inputs, cell.swing, cell.fit.solver)]
+        self.methods: list[Method] = named + [self.counted, SwingMethod(inputs, cell.swing, cell.fit)]
         # The central three run whatever the profile, for their indicators.
         unnamed = [kind(inputs, ()) for kind in _CENTRAL if kind not in [type(each) for each in named]]
         self.methods.extend(unnamed)
@@ -79,13 +80,14 @@ class Parts:
             self.solves.tutor = Tutor(ar, inputs.reading, states[0])
 
         knee = KneeWatcher(cell.kind, block, cell.circuit, cell.learnt, inputs.knee)
-        observers: list[Observer] = [cell, knee, self.curve]
+        observers: list[Observer] = [knee, self.curve]
         observers.extend(named + unnamed)
         self._observers = observers
         self._watchers = [
             [each for each in observers if each.phases >> at & 1] for at in range(DISCHARGE + 1)
         ]
         self._one_uv = [0]
+        self._steps_a_slice = 1 + cells // _CELLS_A_STEP
 
     def named(self, path: str) -> "Any":
         """The method of this name, or the part at this path of attributes. None if the gauge has neither."""
@@ -99,11 +101,8 @@ class Parts:
 
     # Samples.
 
-    def follow(self, outcome: int, dt_ms: int, current_ua: int, voltage_uv: int) -> int:
-        """Finish with a single cell's sample, for which `sampler.add_usual` had this outcome."""
-        if outcome == BLOCK_DUE:
-            self._end_block()
-            return 0
+    def feed_one(self, dt_ms: int, current_ua: int, voltage_uv: int) -> int:
+        """A single cell's sample, which `sampler.add_usual` would not take."""
         self._one_uv[0] = voltage_uv
         slices = self.feed(dt_ms, current_ua, self._one_uv, 0)
         self.sampler.allow_usual(not self.agenda.watcher and type(voltage_uv) is int)
@@ -125,10 +124,11 @@ class Parts:
         if watcher:
             watcher.on_sample(dt_ms)
         if due:
-            self._end_block()
+            self.end_block()
         if dt_ms >= BLOCK_MS // 2:  # with samples so slow, most end a block
             return dt_ms // _MS_A_SLICE
-        return outcome == CONTINUES and not (due or watcher)
+        light = outcome == CONTINUES or self.framer.gap_ms > 0  # or a turn with nothing to hand on
+        return light and not due and (not watcher or self.cell.counter.unmarked > 0)
 
     def close(self, for_long: bool) -> None:
         """The samples stop here."""
@@ -137,15 +137,20 @@ class Parts:
             if self.sampler.fold():
                 self._flow()
             self._end_frame()
-        for observer in self._observers:
-            observer.on_close()
+        self._announce_close()
         if for_long:
             self.frame.last = True
             self.agenda.waiting |= _FRAME_WAITS
 
+    def _announce_close(self) -> None:
+        self.cell.on_close()
+        for observer in self._observers:
+            observer.on_close()
+
     def distrust(self, doubt: int) -> None:
         """This much charge may have been miscounted."""
         self.framer.distrust(doubt)
+        self.cell.counter.finish()
         self.cell.marks.advance(0, doubt)
 
     def _turn(self) -> None:
@@ -153,6 +158,7 @@ class Parts:
             self._flow()
         if self.framer.ends_with_run():
             self._end_frame()
+        self.cell.on_turn(self.sampler.sample.direction)
         for observer in self._observers:
             observer.on_turn(self.sampler.sample.direction)
         self.sampler.start_run()
@@ -167,6 +173,7 @@ class Parts:
         self.ledger.elapsed_ms += sample.dt_ms if sample.timed else 0
         self._expose(unseen_cycles(block, sample))
         block.balancing = self.totals.taken = 0
+        self.cell.on_wake(sample)
         for observer in self._observers:
             observer.on_wake(sample)
         self.framer.on_wake(sample)
@@ -175,7 +182,7 @@ class Parts:
         self.phases.forget_over_gap()
         self.sampler.start_after_gap()
 
-    def _end_block(self) -> None:
+    def end_block(self) -> None:
         block = self.block
         self.sampler.end_block()
         self._flow()
@@ -183,10 +190,10 @@ class Parts:
         if block.stuck:
             self.totals.set_aside(max(1, block.span_ms // 1000))
             self.framer.distrust(MOST_COUNT)
-            for observer in self._observers:
-                observer.on_close()
+            self._announce_close()
             self.phases.forget()
         else:
+            self.cell.on_block()
             opening = block.began or block.run_blocks == STEP_BLOCK
             for observer in self._observers if opening else self._watchers[block.phase]:
                 observer.on_block()
@@ -232,8 +239,8 @@ class Parts:
         fresh = self.frame.fresh
         if not (next(self.cell.follower) or self.frame.fresh):
             self.agenda.waiting &= ~_FRAME_WAITS
-            if fresh:
-                self._note_frame()
+        if fresh and not self.frame.fresh:
+            self._note_frame()
         if offset != self.block.offset:
             self.sampler.allow_usual(False)
 
@@ -251,6 +258,9 @@ class Parts:
         if not self.agenda.waiting & _FRAME_WAITS:
             next(self.solves.worker)
             return
-        self._follow_frame()
-        if self.framer.gap_ms and not self.agenda.waiting & _FRAME_WAITS:
-            self._end_frame()
+        for _ in range(self._steps_a_slice):
+            self._follow_frame()
+            if not self.agenda.waiting & _FRAME_WAITS:
+                if self.framer.gap_ms:
+                    self._end_frame()
+                return

@@ -56,7 +56,7 @@ class Circuit:
         self.before_current = current
         before_uv = self.before_uv
         mean_uv = block.mean_uv
-        for cell in range(block.cells):
+        for cell in block.each_cell:
             before_uv[cell] = mean_uv[cell]
 
     def pass_over_step(self) -> None:
@@ -68,7 +68,7 @@ class Circuit:
         if not sample.timed:  # the shunt may have been turned round, and then one step must show it
             self.votes = min(self.votes, _REVERSED_STEPS)
         self.since_step_ms = max(self.since_step_ms, min(sample.dt_ms, _STALE_MS))
-        for cell in range(self._block.cells):
+        for cell in self._block.each_cell:
             self.before_uv[cell] = sample.voltages_uv[cell]
 
     def _take_step(self, step: int) -> None:

@@ -32,7 +32,7 @@ _IMBALANCE = 3 * POINT  # how far below a full cell of LFP its neighbours are ta
 
 
 class Leg:
-    """Call `take`, then `take_cell` for each cell."""
+    """Call `take` and `pair_rows`, and then `measure_diffusion` and `take_cell` for each cell."""
 
     def __init__(self, kind: Kind, tape: Tape, circuit: Circuit) -> None:
         cells = tape.cells
@@ -64,19 +64,27 @@ class Leg:
         first = (top - _CROWDED) // PITCH
         last = (top - span + _CROWDED) // PITCH + 1
         stride = (first - last) // (MOST_POINTS - 2) + 1
-        self.points = self.pairs = self._lag_squares = self._lag_currents = self._lag_sum = 0
+        self.points = 0
         self._add(0, tape.top.current, tape.top.lagged)
         for index in range(first - last + 1):
             slot = (first - index) % SLOTS
             depth = top - (first - index) * PITCH
-            if tape.lives[slot + DOWN] and tape.lives[slot + UP]:
-                self._pair(slot, depth)
             slot += DOWN if tape.lives[slot + DOWN] else UP
             if tape.lives[slot] and not (first - index - last) % stride:
                 self._slots[self.points] = slot
                 self._add(depth, self._number(tape.currents[slot]), self._number(tape.lags[slot]))
         self._add(span, tape.bottom.current, tape.bottom.lagged)
         self._any_full = max(tape.below_full) != MISSING
+
+    def pair_rows(self) -> None:
+        """Find the depths that both rows hold."""
+        tape = self._tape
+        top = tape.position + tape.top.height
+        first = (top - _CROWDED) // PITCH
+        self.pairs = self._lag_squares = self._lag_currents = self._lag_sum = 0
+        for edge in range(first, (top - self.span + _CROWDED) // PITCH, -1):
+            if tape.lives[edge % SLOTS + DOWN] and tape.lives[edge % SLOTS + UP]:
+                self._pair(edge % SLOTS, top - edge * PITCH)
 
     def _number(self, stored: int) -> int:
         return stored - CURRENT_ZERO << CURRENT_SHIFT
@@ -126,6 +134,8 @@ class Leg:
         tape = self._tape
         last = self.points - 1
         hysteresis_uv = self._kind.hysteresis_uv
+        quick = self._circuit.quick_of(cell)
+        slow = self._circuit.slow_of(cell)
         frozen = True
         for point in range(self.points):
             slot = self._slots[point] if 0 < point < last else DOWN if point else UP
@@ -133,7 +143,7 @@ class Leg:
             if not 0 < point < last:
                 ticks = tape.bottom.ticks[cell] if point else tape.top.ticks[cell]
             frozen = frozen and abs(ticks - tape.top.ticks[cell]) <= _FROZEN_TICKS
-            drop_uv = self._circuit.drop_uv(cell, self.currents[point], self.lags[point])
+            drop_uv = mul(quick, self.currents[point]) + mul(slow, self.lags[point])
             drop_uv += hysteresis_uv if slot >= UP else -hysteresis_uv
             self.rested[cell * MOST_POINTS + point] = max(
                 0, min(_MOST_TICKS, ticks - (drop_uv >> TICK_SHIFT))

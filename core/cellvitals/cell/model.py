@@ -2,7 +2,7 @@
 
 from ..codes import CONSTANT_CURRENT
 from ..fixed import ONE, div
-from ..records import Agenda, Block, CellState, Climate, Frame, Observer, Sample, Swing
+from ..records import Agenda, Block, CellState, Climate, Frame, Sample, Swing
 from ..sources import SWING
 from ..units import MISSING, POINT, STEP_BLOCK, UNKNOWN
 from .charge import Charge
@@ -37,10 +37,8 @@ _MANY_BREAKS = 3
 _NEAR_TOP = 5 * POINT
 
 
-class CellModel(Observer):
+class CellModel:
     """`follower` takes in the Frame, a slice at a time. `fit.solver` then solves any leg that it left."""
-
-    phases = -1  # all
 
     def __init__(
         self,
@@ -88,10 +86,13 @@ class CellModel(Observer):
         block = self._block
         self.counter.on_block()
         if block.run_blocks == STEP_BLOCK:
+            self.counter.finish()
             if self.circuit.since_step_ms < 0:
                 self.resistance.forget_before()
             self.resistance.measure()
         if block.phase == CONSTANT_CURRENT:
+            if self.counter.unmarked:
+                self.counter.finish()
             self._states[0].held = self.marks.held(0)
 
     def on_turn(self, direction: int) -> None:
@@ -116,32 +117,41 @@ class CellModel(Observer):
         frame = self._frame
         tape = self.tape
         while True:
-            taken = frame.fresh  # otherwise one may arrive while a leg is copied, and must wait
-            if taken:
+            while self.counter.unmarked:
+                self.counter.mark_next()
+                yield True
+            if frame.fresh:
                 self._ending = tape.advance()
                 if self._ending:
-                    while self._has_grown(_GROWN) and next(self._copier):
-                        yield True
+                    if self._has_grown(_GROWN):
+                        while next(self._copier):
+                            yield True
                     yield True
                     self._begin_leg()
                     yield True
-                tape.record()
-                if self.circuit.votes >= 0 and tape.runs_backwards():
-                    self.circuit.note_reversed()
-                self.circuit.on_frame()
-                self.limits.follow()
-                resting = abs(frame.current) <= _AT_REST
-                self.resting_ms = min(self.resting_ms + frame.elapsed_ms, _SETTLED_MS) if resting else 0
-                for cell in range(tape.cells):
+                self._record()
+                for cell in tape.each_cell:
                     yield True
                     self._follow_cell(cell)
                     self.followed = cell + 1
-            while self._is_ripe() and next(self._copier):
-                yield True
-            frame.fresh = frame.fresh and not taken
-            frame.last = False
+            ripe = (frame.fresh or frame.last) and self._is_ripe()
+            self._ending = self._is_paused()
+            # The copy reads only the tape, so the next Frame need not wait for it.
+            frame.fresh = frame.last = False
             self.followed = 0
-            yield False
+            while ripe and next(self._copier):
+                yield True
+            yield bool(frame.fresh or frame.last or self.counter.unmarked)
+
+    def _record(self) -> None:
+        frame = self._frame
+        self.tape.record()
+        if self.circuit.votes >= 0 and self.tape.runs_backwards():
+            self.circuit.note_reversed()
+        self.circuit.on_frame()
+        self.limits.follow()
+        resting = abs(frame.current) <= _AT_REST
+        self.resting_ms = min(self.resting_ms + frame.elapsed_ms, _SETTLED_MS) if resting else 0
 
     def _begin_leg(self) -> None:
         tape = self.tape
@@ -150,7 +160,6 @@ class CellModel(Observer):
         wasted = tape.broken and not (self.fitted_span or self._block.reversed)
         self.lost = min(self.lost + 1, _MANY_BREAKS) if wasted else 0
         self.fitted_span = 0
-        self._ending = False
         tape.begin_leg()
 
     def _follow_cell(self, cell: int) -> None:
@@ -182,9 +191,12 @@ class CellModel(Observer):
         leg = self._leg
         while True:
             yield True
-            leg.take(self._ending or self._is_paused())
-            for cell in range(self.tape.cells):
-                yield True
+            leg.take(self._ending)
+            yield True
+            leg.pair_rows()
+            for cell in self.tape.each_cell:
+                if cell:
+                    yield True
                 leg.measure_diffusion(cell)
                 yield True
                 leg.take_cell(cell)

@@ -33,7 +33,7 @@ class Resistance:
         # A rest of any length will do, as some logs keep a single sample of it.
         settled = block.run_blocks > 1 if block.direction else block.run_blocks or not block.phase_ms
         self.before_current = block.last_current if settled and not (direction and block.direction) else _NONE
-        for cell in range(block.cells):
+        for cell in block.each_cell:
             self.before_uv[cell] = block.last_uv[cell]
 
     def forget_before(self) -> None:
@@ -52,11 +52,12 @@ class Resistance:
         step = block.current - self.before_current
         mild = self.is_mild(block.temperature())
         usable = self.before_current != _NONE and abs(step) >= _SMALLEST_STEP and mild
-        for cell in range(block.cells):
+        block.stepped = False
+        for cell in block.each_cell:
             state = self._states[cell]
             measured = self._volts_per_c(cell, step) if usable else 0
-            state.stepped = 0 < measured < _HIGHEST
-            if state.stepped:
+            if 0 < measured < _HIGHEST:
+                block.stepped = True
                 known = state.volts_per_c or measured
                 state.volts_per_c = known + (measured - known) // _MEMORY
 

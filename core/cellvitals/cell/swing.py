@@ -79,7 +79,7 @@ class SwingFit:
         self._own_roughness = Roughness(20000, 10000, 6) if kind.flat else Roughness(7000, 12000, 6)
         self._shapes = _FLAT_SHAPES if kind.flat else 2 * len(kind.curves)
         self._own = False  # whether the scan under way is of the cell's own curve
-        self._best_shape = self._low_uv = 0
+        self._best_shape = self._slow = 0
         self._common: float = 0  # the doubt that both scans share
         self._family_sigma: float = 0
         self._own_sigma: float = 0  # without the common part
@@ -95,18 +95,19 @@ class SwingFit:
             if self._begin():
                 yield True
                 self._load()
-                self._own = self._learnt.capacity[swing.cell] > 0
-                while self._own and next(self._scanner):
-                    yield True
                 yield True
-                self._conclude_own()
-                self._own = False
-                wanted = self._families_may_help()
-                while wanted and next(self._scanner):
+                self._find_common_doubt()
+                for turn in range(2):  # the cell's own curve, and then the families'
                     yield True
-                yield True
-                if wanted:
-                    self._conclude_families()
+                    self._own = not turn
+                    if self._learnt.capacity[swing.cell] > 0 if self._own else self._families_may_help():
+                        while next(self._scanner):
+                            yield True
+                        yield True
+                        if self._own:
+                            self._conclude_own()
+                        else:
+                            self._conclude_families()
                 yield True
                 if self._choose_lesson():
                     self._begin_lesson()
@@ -141,15 +142,19 @@ class SwingFit:
         return swing.reason == ACCEPTED
 
     def _load(self) -> None:
+        cell = self._swing.cell
+        rate = self._profile.discharge_rate
+        self._slow = self._circuit.slow_of(cell)
+        low_uv = self._profile.empty_uv + self._circuit.reference_drop_uv(cell, rate)
+        self._scan.load(cell, self._slow, rate, low_uv)
+
+    def _find_common_doubt(self) -> None:
         ar = self._ar
         leg = self._leg
         cell = self._swing.cell
-        rate = self._profile.discharge_rate
-        slow = self._circuit.slow_of(cell)
-        self._low_uv = self._profile.empty_uv + self._circuit.reference_drop_uv(cell, rate)
-        self._scan.load(cell, slow, rate, self._low_uv)
         # The knee moves with the load, so a leg under another load than the rated one shows it less well.
-        other_load = abs(ar.mul(slow, leg.lags[leg.points - 2] + rate)) // 100 * _OTHER_LOAD_PERCENT
+        other_load = leg.lags[leg.points - 2] + self._profile.discharge_rate
+        other_load = abs(ar.mul(self._slow, other_load)) // 100 * _OTHER_LOAD_PERCENT
         cold = max(0, self._climate.colder_mc(leg.temperature_mc) - _HARMLESS_MC) * POINT // _COLD_MC_A_POINT
         # A sloping curve scales a miscount up to the whole cell. Graphite's step only adds to it.
         miscount = leg.doubt[cell] if self._kind.flat else ar.div(leg.doubt[cell], leg.span)
@@ -203,7 +208,7 @@ class SwingFit:
         ar = self._ar
         scan = self._scan
         swing = self._swing
-        if self._own and scan.total:
+        if scan.total:
             learnt = self._learnt
             changed = abs(scan.capacity - learnt.capacity[swing.cell]) // 8
             self._own_sigma = hypot(ar, ar.sqrt(scan.variance), hypot(ar, changed, learnt.sigma[swing.cell]))

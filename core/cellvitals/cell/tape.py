@@ -65,6 +65,7 @@ class Tape:
         self._circuit = circuit
         self._learnt = learnt
         self.cells = cells = len(frame.mean_uv)
+        self.each_cell = range(cells)
         self.ticks = shorts(2 * SLOTS * cells)
         self.currents = shorts(2 * SLOTS)
         self.lags = shorts(2 * SLOTS)
@@ -111,7 +112,7 @@ class Tape:
         self.latest.height = -moved
         self.full_doubt = min(self.full_doubt + doubt + (abs(moved) >> 8), ONE)
         below_full = self.below_full
-        for cell in range(self.cells):
+        for cell in self.each_cell:
             if below_full[cell] != MISSING:
                 below_full[cell] = (
                     min(below_full[cell] - moved, _RING) if below_full[cell] > -ONE else MISSING
@@ -158,7 +159,7 @@ class Tape:
             self.bottom.take(frame)
         self.unseen = 0
         self.temperature_mc = MISSING
-        for cell in range(self.cells):
+        for cell in self.each_cell:
             self.bled[cell] = 0
             if self.broken:
                 self.below_full[cell] = MISSING
@@ -185,7 +186,7 @@ class Tape:
             self.temperature_mc = frame.temperature_mc
         if frame.balancing:
             bled = mul(BLEED, hours(frame.elapsed_ms))
-            for cell in range(self.cells):
+            for cell in self.each_cell:
                 self.bled[cell] = min(self.bled[cell] + (frame.balancing >> cell & 1) * bled, ONE)
 
     def _fill(self, slot: int, share: int) -> None:
@@ -195,7 +196,7 @@ class Tape:
         self.lives[slot] = _STALE
         self.currents[slot] = CURRENT_ZERO + _between(frame.current, latest.current, share)
         self.lags[slot] = CURRENT_ZERO + _between(frame.lagged, latest.lagged, share)
-        for cell in range(self.cells):
+        for cell in self.each_cell:
             ticks = frame.mean_uv[cell] >> TICK_SHIFT
             self.ticks[slot * self.cells + cell] = ticks + (
                 (latest.ticks[cell] - ticks) * share >> _SHARE_SHIFT

@@ -51,10 +51,8 @@ class CvCurve(Observer):
 
     def on_block(self) -> None:
         block = self._block
-        if block.run_blocks == STEP_BLOCK:
-            for state in self._states:
-                if state.stepped:
-                    self.step_uses = _CURVES_A_STEP
+        if block.run_blocks == STEP_BLOCK and block.stepped:
+            self.step_uses = _CURVES_A_STEP
         if block.phase != CONSTANT_VOLTAGE:
             if self.open:
                 self.on_close()

@@ -66,7 +66,7 @@ class Incremental(Method):
         self.temperature_mc = self.temperature_mc if pending else block.temperature()
         self._wait_ms -= block.span_ms if self._wait_ms > -_SHORTEST_MS else 0
         if self._recording:
-            for cell in range(block.cells):
+            for cell in block.each_cell:
                 self._follow(cell, block.mean_uv[cell] - shift_uv)
         elif self._wait_ms <= 0 and not pending:
             self._start_recording(shift_uv)
@@ -86,7 +86,7 @@ class Incremental(Method):
         self._recording = True
         self.current = block.current
         self._doubt = self._next_doubt
-        for cell in range(block.cells):
+        for cell in block.each_cell:
             self._before_uv[cell] = voltage_uv = block.mean_uv[cell] - shift_uv
             self._edge[cell] = max(0, (voltage_uv - self._first_uv) // self._width_uv + 1)
             self._charge[cell] = -1

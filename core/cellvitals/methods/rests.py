@@ -38,7 +38,7 @@ class Rests:
         self.sign = block.direction
         self.sampled_ms = -1
         self.final_ms = 0
-        for cell in range(block.cells):
+        for cell in block.each_cell:
             self.loaded_uv[cell] = self._before_uv[cell] = block.last_uv[cell]
             self.passed[cell] = 0
 
@@ -50,7 +50,7 @@ class Rests:
         block = self._block
         before_ms = self.sampled_ms
         self.sampled_ms = now_ms = before_ms + dt_ms if before_ms >= 0 else 0
-        for cell in range(block.cells):
+        for cell in block.each_cell:
             voltage_uv = block.last_uv[cell]
             if before_ms < RECOVERED_MS:
                 self.recovered_uv[cell] = voltage_uv
@@ -95,5 +95,5 @@ class Rests:
     def add_block(self) -> None:
         block = self._block
         self.final_ms = block.phase_ms
-        for cell in range(block.cells):
+        for cell in block.each_cell:
             self.final_uv[cell] = block.mean_uv[cell]

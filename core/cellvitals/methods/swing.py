@@ -13,6 +13,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
+    from ..cell.swing import SwingFit
+
 
 class SwingMethod(Method):
     """Features: the charge that was seen, that which was extrapolated, and the own curve's share."""
@@ -20,15 +22,15 @@ class SwingMethod(Method):
     name = label = "swing"
     source = SWING
 
-    def __init__(self, inputs: Inputs, swing: Swing, fitter: "Iterator[bool]") -> None:
+    def __init__(self, inputs: Inputs, swing: Swing, fit: "SwingFit") -> None:
         self._swing = swing
-        self._fitter = fitter
+        self._fit = fit
         super().__init__(inputs, ())
 
     def solve(self) -> "Iterator[bool]":
         while True:
             self._swing.cell = self.reading.cell
-            while next(self._fitter):
+            while next(self._fit.solver):
                 yield True
             self._report()
             yield False

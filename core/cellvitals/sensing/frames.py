@@ -62,15 +62,14 @@ class Framer:
             self.peak = current
         sum_uv = self.sum_uv
         mean_uv = block.mean_uv
-        for cell in range(block.cells):
+        for cell in block.each_cell:
             sum_uv[cell] += (mean_uv[cell] >> _UV_SHIFT) * beats
         if not -_CHARGE < charge < _CHARGE or elapsed_ms >= self.longest_ms:
             return True
-        return (
-            elapsed_ms >= _BEND_MS
-            and not -_BEND_UV < _leading_uv(mean_uv, current) - self.last_uv < _BEND_UV
-            and abs(current - self.last_current) < abs(current) >> 2
-        )
+        if elapsed_ms < _BEND_MS or not current:
+            return False
+        moved_uv = (_leading_uv(mean_uv, current) if block.cells > 1 else mean_uv[0]) - self.last_uv
+        return not -_BEND_UV < moved_uv < _BEND_UV and abs(current - self.last_current) < abs(current) >> 2
 
     def ends_with_run(self) -> bool:
         return self._block.run_blocks >= _LASTING_BLOCKS and self.beats > 0
@@ -98,7 +97,7 @@ class Framer:
         self.longest_ms = BLOCK_MS // 2
         self.beats = 1
         self.sum_current = sample.current >> _NUMBER_SHIFT
-        for cell in range(self._block.cells):
+        for cell in self._block.each_cell:
             self.sum_uv[cell] = sample.voltages_uv[cell] >> _UV_SHIFT
 
     def doubt_of_guess(self, dt_ms: int, change: int) -> int:
@@ -134,7 +133,7 @@ class Framer:
         self._follow(frame.current, self.elapsed_ms)
         lag = (lag_before + self.lag) >> 1
         frame.lagged = lag + (frame.current - lag) // 100 * _PROMPT_PERCENT
-        for cell in range(block.cells):
+        for cell in block.each_cell:
             frame.mean_uv[cell] = self.sum_uv[cell] // beats << _UV_SHIFT
             self.sum_uv[cell] = 0
         self.last_uv = _leading_uv(frame.mean_uv, frame.current)

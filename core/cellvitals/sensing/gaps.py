@@ -19,7 +19,7 @@ def unseen_cycles(block: Block, sample: Sample) -> int:
     if abs(_rise_uv(block, sample)) <= _STILL_UV and max(abs(sample.current), abs(block.last_current)) < IDLE:
         return 0
     periods = div(sample.dt_ms, _CYCLE_MS)
-    return min(sqrt(periods), mul(periods, periods))
+    return sqrt(periods) if periods > ONE else mul(periods, periods)
 
 
 def charge_resumes(block: Block, sample: Sample) -> bool:

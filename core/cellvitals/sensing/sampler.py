@@ -83,9 +83,9 @@ class Sampler:
         self.total_uv = self._last_uv[0] = voltage_uv
         self.sum_uv[0] += voltage_uv
         self.sum_ms += dt_ms
-        self.due_ms -= dt_ms
         self.samples += 1
-        return ADDED if self.due_ms > 0 else BLOCK_DUE
+        self.due_ms = due_ms = self.due_ms - dt_ms
+        return ADDED if due_ms > 0 else BLOCK_DUE
 
     def allow_usual(self, allowed: bool) -> None:
         """Open `add_usual` to the currents of this run, or close it."""
@@ -178,7 +178,7 @@ class Sampler:
         self.start_run()
         self.counts = self._new_counts
         block.charge = block.elapsed_ms = 0
-        for cell in range(block.cells):
+        for cell in block.each_cell:
             block.last_uv[cell] = self.sample.voltages_uv[cell]
 
     def add(self, balancing: int) -> bool:
@@ -188,7 +188,7 @@ class Sampler:
         voltages_uv = self.sample.voltages_uv
         last_uv = self._last_uv
         sum_uv = self.sum_uv
-        for cell in range(block.cells):
+        for cell in block.each_cell:
             last_uv[cell] = voltage_uv = voltages_uv[cell]
             sum_uv[cell] += voltage_uv
         self.counts = counts = self._new_counts
@@ -214,7 +214,9 @@ class Sampler:
         block.span_ms = span_ms = self.sum_ms
         # The sum is in count-seconds, of which 225 make four steps of charge. Carrying the remainder
         # loses none. Conditionals stand in for min and max, which cost as much as ten operations.
-        scaled = mul(self.sum_counts * 4, self._count_scale) - block.offset * (span_ms // 100) // 160
+        scaled = mul(self.sum_counts * 4, self._count_scale)
+        if block.offset:
+            scaled -= block.offset * (span_ms // 100) // 160
         block.current = scaled // span_ms * 16000 + (scaled % span_ms * 2000 // span_ms << 3)
         scaled += self.carry
         self.carry = scaled % 225
@@ -223,7 +225,7 @@ class Sampler:
             block.charge += block.flowed
             block.elapsed_ms += span_ms
         sum_uv = self.sum_uv
-        for cell in range(block.cells):
+        for cell in block.each_cell:
             block.mean_uv[cell] = sum_uv[cell] // samples
             sum_uv[cell] = 0
         self.sum_counts = self.sum_ms = self.samples = 0

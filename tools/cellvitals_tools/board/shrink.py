@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 
 from cellvitals_sim.profile.modules import AS_WRITTEN, PUBLIC, ROOT
 
+from .shrinking.idioms import unchain
 from .shrinking.layout import Files, lay_out
 from .shrinking.linking import Program, link, stem_of
 from .shrinking.plan import Plan
@@ -31,6 +32,14 @@ def _built(program: Program, main: str, kernels: set[str], submodules: set[str])
     return files
 
 
+def _as_written(source: str) -> str:
+    """Its names stay. The compiler folds `const` by its spelling, so nothing need import that."""
+    module = ast.parse(source.replace("from .compat import const", ""))
+    for function in functions_in(module.body):
+        unchain(function)
+    return ast.unparse(module)
+
+
 def shrink(
     sources: dict[str, str], joined: Iterable[str] = (), public: Mapping[str, tuple[str, ...]] = PUBLIC
 ) -> dict[str, str]:
@@ -51,5 +60,4 @@ def shrink(
     stamp = "build_" + hashlib.sha256(repr(sorted(texts.items())).encode()).hexdigest()[:8]
     shrunk = {ROOT.replace(_MAIN, stem): f"from . import {stamp}\n{text}\n" for stem, text in texts.items()}
     shrunk[ROOT] = f"{stamp} = 1\n{texts[_MAIN]}\n"
-    # The compiler folds `const` by its spelling, so nothing need import it.
-    return shrunk | {path: sources[path].replace("from .compat import const", "") for path in as_written}
+    return shrunk | {path: _as_written(sources[path]) for path in as_written}

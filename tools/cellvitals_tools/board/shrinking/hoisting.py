@@ -22,7 +22,8 @@ from .syntax import (
     walk,
 )
 
-_WORTH_A_LOCAL = 3  # uses: a local takes four bytes to fill, and saves two at each
+_WORTH_A_LOCAL = 2  # uses: a local takes four bytes to fill, and saves two and some time at each
+_WORTH_A_LASTING_LOCAL = 4  # a generator's stays on the heap
 
 Key = tuple[str, str]  # a local, and a member of what it holds
 
@@ -110,7 +111,7 @@ class _Hoister:
         self._function = function
         self._effects = effects
         self._links = links
-        self._worth = _WORTH_A_LOCAL + is_generator(function)  # a generator's locals stay on the heap
+        self._worth = _WORTH_A_LASTING_LOCAL if is_generator(function) else _WORTH_A_LOCAL
         self._doubtful = _tested_names(function)
         self._locals = local_names(function)
         self._reads: dict[ast.stmt, dict[Key, list[ast.Attribute]]] = {}

@@ -35,7 +35,7 @@ _CALL_BYTES = 4
 # Where a gauge spends its time, speed comes first. These take in all their callees, whatever their size,
 _HOT = ("Scan._misfit",)
 # and none of these joins its caller: a generator keeps less in locals, and `update` needs a small frame.
-_APART = (*_HOT, "Parts.follow")
+_APART = (*_HOT, "Parts.feed_one")
 _SCOPED = (ast.Yield, ast.YieldFrom, ast.Lambda, ast.Global, ast.ImportFrom, ast.Import, *COMPREHENSIONS)
 
 

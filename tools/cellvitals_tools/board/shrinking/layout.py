@@ -21,7 +21,7 @@ from .placing import (
 from .plan import Plan
 from .respelling import respell, spelt_paths
 from .solvers import join_solvers, localise
-from .syntax import copied, every, functions_in, is_store
+from .syntax import copied, every, functions_in, is_generator, is_store
 from .temporaries import drop_temporaries
 
 Files = dict[str, list[ast.stmt]]  # by their stems
@@ -89,7 +89,8 @@ def lay_out(program: Program, plan: Plan, main: str, kernels: set[str]) -> Files
                 drop_temporaries(function, effects)
                 hoist(function, effects)
                 unchain(function)
-                count_by_hand(function)
+                if is_generator(function):  # it is a little slower
+                    count_by_hand(function)
     return {
         stem: with_built_ins(body) if stem == main else with_imports(body, roots[stem], shared)
         for stem, body in files.items()

@@ -96,7 +96,7 @@ def with_imports(body: list[ast.stmt], roots: set[str], shared: set[str]) -> lis
 
 
 def with_built_ins(body: list[ast.stmt]) -> list[ast.stmt]:
-    """A built-in is found only after a search of the globals has failed, so the usual ones are made globals."""
+    """A built-in is found only once a search of the globals has failed, so the usual ones join them."""
     uses = [use for statement in body for use in global_uses(statement) if use.id in _USUAL_BUILT_INS]
     copies = [assign(f"{name}_here_", load(name)) for name in sorted({use.id for use in uses})]
     for use in uses:

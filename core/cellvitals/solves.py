@@ -3,7 +3,6 @@
 from .codes import OUT_OF_RANGE, TEMPERATURE
 from .estimation.fusion import Fusion
 from .estimation.models import Models
-from .estimation.tutor import Tutor
 from .figures import Figures
 from .methods.method import Inputs, Method
 from .sensing.totals import Totals
@@ -14,6 +13,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
 
+    from .estimation.tutor import Tutor
     from .records import Reading
 
 

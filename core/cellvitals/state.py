@@ -69,6 +69,7 @@ class StateCodec:
 
     def capture(self) -> bool:
         """Bring the record's sections up to date, and return whether any byte of them changed."""
+        self._parts.sampler.settle()
         pen = self._pen
         pen.at = self._first_at
         pen.changed = False
@@ -103,6 +104,7 @@ class StateCodec:
 
     def _load(self, data: "Buffer", end: int) -> bool:
         parts = self._parts
+        parts.sampler.settle()
         spans = {tag: (start, stop) for tag, start, stop in sections(data, SECTIONS_AT, end)}
         start, stop = spans[BASIS]
         basis = [get(data, at) for at in range(start, stop, VALUE_BYTES)]

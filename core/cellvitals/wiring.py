@@ -9,7 +9,6 @@ from .cell.knee import KneeWatcher
 from .cell.model import CellModel
 from .codes import DISCHARGE
 from .estimation.fusion import Fusion
-from .estimation.tutor import Tutor
 from .figures import Figures
 from .fixed import ONE
 from .formats.profile import Profile
@@ -77,6 +76,8 @@ class Parts:
         self.figures = Figures(self.fusion, cell, self.framer, frame, states)
         self.solves = Solves(inputs, self.methods, self.fusion, self.figures, self.totals)
         if cells == 1 and not profile.fitted:
+            from .estimation.tutor import Tutor  # no other gauge spends heap on it
+
             self.solves.tutor = Tutor(ar, inputs.reading, states[0])
 
         knee = KneeWatcher(cell.kind, block, cell.circuit, cell.learnt, inputs.knee)
@@ -87,6 +88,7 @@ class Parts:
             [each for each in observers if each.phases >> at & 1] for at in range(DISCHARGE + 1)
         ]
         self._one_uv = [0]
+        self._unseen_cycles = 0  # of a gap: told with the next frame, as a wake has enough to do
         self._steps_a_slice = 1 + cells // _CELLS_A_STEP
 
     def named(self, path: str) -> "Any":
@@ -103,6 +105,7 @@ class Parts:
 
     def feed_one(self, dt_ms: int, current_ua: int, voltage_uv: int) -> int:
         """A single cell's sample, which `sampler.add_usual` would not take."""
+        self.sampler.settle()
         self._one_uv[0] = voltage_uv
         slices = self.feed(dt_ms, current_ua, self._one_uv, 0)
         self.sampler.allow_usual(not self.agenda.watcher and type(voltage_uv) is int)
@@ -132,6 +135,7 @@ class Parts:
 
     def close(self, for_long: bool) -> None:
         """The samples stop here."""
+        self.sampler.settle()
         # A rest's block and frame stay open, so that a log which carries on from saved state loses nothing.
         if self.block.direction:
             if self.sampler.fold():
@@ -171,7 +175,7 @@ class Parts:
         self._end_frame()
         self.close(sample.dt_ms > BRIDGE_MS)
         self.ledger.elapsed_ms += sample.dt_ms if sample.timed else 0
-        self._expose(unseen_cycles(block, sample))
+        self._unseen_cycles += unseen_cycles(block, sample)
         block.balancing = self.totals.taken = 0
         self.cell.on_wake(sample)
         for observer in self._observers:
@@ -248,6 +252,9 @@ class Parts:
         self.totals.note_frame(self.frame)
         if self.block.reversed:
             self.distrust(ONE)
+        if self._unseen_cycles:
+            self._expose(self._unseen_cycles)
+            self._unseen_cycles = 0
         cycles = self.calendar.cycles(self.cell.kept_full)
         if cycles:
             self._expose(cycles)

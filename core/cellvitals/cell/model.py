@@ -195,7 +195,7 @@ class CellModel:
             yield True
             leg.pair_rows()
             for cell in self.tape.each_cell:
-                if cell:
+                if cell or leg.pairs > 1:
                     yield True
                 leg.measure_diffusion(cell)
                 yield True

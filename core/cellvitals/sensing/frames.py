@@ -57,7 +57,8 @@ class Framer:
         self.sum_charge += (self.charge + (block.flowed >> 1) >> _NUMBER_SHIFT) * beats
         self.charge = charge = self.charge + block.flowed
         self.elapsed_ms = elapsed_ms = self.elapsed_ms + block.span_ms
-        self.balancing |= block.balancing
+        if block.balancing:
+            self.balancing |= block.balancing
         if current < self.peak:
             self.peak = current
         sum_uv = self.sum_uv

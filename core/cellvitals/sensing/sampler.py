@@ -63,6 +63,7 @@ class Sampler:
         self.sum_uv = integers(block.cells)
         self.sum_counts = self.sum_ms = self.samples = 0  # the first is in count-seconds
         self.due_ms = self.carry = 0
+        self._usual_uv = self._usual_ms = 0
 
     def add_usual(self, dt_ms: int, current_ua: int, voltage_uv: int) -> int:
         """`screen` and `add` in one, for a single cell's usual sample, which continues a run."""
@@ -80,12 +81,20 @@ class Sampler:
             return UNUSUAL
         self.counts = counts = (current_ua + self._half_ua) // self._count_ua
         self.sum_counts += (counts * dt_ms + 500) // 1000
-        self.total_uv = self._last_uv[0] = voltage_uv
-        self.sum_uv[0] += voltage_uv
-        self.sum_ms += dt_ms
+        self.total_uv = voltage_uv
         self.samples += 1
-        self.due_ms = due_ms = self.due_ms - dt_ms
-        return ADDED if due_ms > 0 else BLOCK_DUE
+        self._usual_uv += voltage_uv
+        self._usual_ms = usual_ms = self._usual_ms + dt_ms
+        return ADDED if usual_ms < self.due_ms else BLOCK_DUE
+
+    def settle(self) -> None:
+        """Bring the other sums up to date with `add_usual`'s own, before anything reads them."""
+        if self._usual_ms:
+            self._last_uv[0] = self.total_uv
+            self.sum_uv[0] += self._usual_uv
+            self.sum_ms += self._usual_ms
+            self.due_ms -= self._usual_ms
+            self._usual_uv = self._usual_ms = 0
 
     def allow_usual(self, allowed: bool) -> None:
         """Open `add_usual` to the currents of this run, or close it."""
@@ -201,6 +210,7 @@ class Sampler:
         return self.due_ms <= 0 and (self.samples > 1 or block.run_blocks > 0)
 
     def end_block(self) -> None:
+        self.settle()
         self.due_ms = (self.due_ms - 1) % BLOCK_MS + 1
         self._block.run_blocks += self._block.run_blocks < _MOST_RUN_BLOCKS
         self.fold()

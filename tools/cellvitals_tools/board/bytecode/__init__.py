@@ -4,7 +4,7 @@ from functools import cache
 
 from .mpy import Function, read, write
 from .packing import pack
-from .peephole import simplify
+from .peephole import reuse_stores, simplify
 from .slots import share_slots
 
 
@@ -14,6 +14,7 @@ def _tighten(function: Function) -> None:
         share_slots(function)
         simplify(function)
         share_slots(function)
+        reuse_stores(function)
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Replaces short runs of instructions with shorter ones. None needs more stack than what it replaces."""
+"""Replaces short runs of instructions with shorter ones."""
 
 from collections import defaultdict
 
@@ -101,7 +101,20 @@ class _Sweep:
             self._skip_test(each, before, each.code == op.JUMP_IF_TRUE)
 
     def _shorten_plain_jump(self, each: Instruction, target: Instruction) -> None:
-        before, twin = self._previous[each], self._previous[target]
+        before = self._previous[each]
+        ways_in = [
+            target,
+            *(other for other in self._sources[target] if other.code == op.JUMP and not self._sources[other]),
+        ]
+        twins = [self._previous[other] for other in ways_in if other is not each]
+        twin = next(
+            (
+                one
+                for one in twins
+                if (one.code, one.operand, one.target) == (before.code, before.operand, before.target)
+            ),
+            None,
+        )
         if target.code == op.RETURN and self._claim(each):
             _become(each, op.RETURN)
         elif self._sources[each]:
@@ -121,10 +134,10 @@ class _Sweep:
             and self._skip_test(each, before, _is_true(self._previous[before]))
         ):
             return
-        elif (before.code, before.operand, before.target) == (twin.code, twin.operand, twin.target):
+        elif twin:
             # Both ways in end alike, so one ending serves.
             shareable = before.code not in (op.NOTHING, op.END_FINALLY, *op.ENDS) and not before.extra
-            if shareable and before is not twin and self._claim(before, each, twin, target):
+            if shareable and before is not twin and self._claim(before, each, twin, self._next[twin], target):
                 _become(before, op.JUMP, twin)
 
     def _skip_test(self, jump: Instruction, known: Instruction, truth: bool) -> bool:
@@ -178,6 +191,24 @@ class _Sweep:
             (each.code, each.operand) == (op.STORE_LOCAL, load.operand) for each in stores
         ):
             self._remove(load, *stores)
+
+
+def reuse_stores(function: Function) -> None:
+    """A member that is read as soon as it is stored is still to hand, for one more word of stack."""
+    targets = {each.target for each in function.code}
+    pattern = [op.LOAD_LOCAL, op.STORE_ATTR, op.LOAD_LOCAL, op.LOAD_ATTR]
+    reused = False
+    for run in zip(*(function.code[start:] for start in range(len(pattern))), strict=False):
+        holder, store, again, load = run
+        alike = (holder.operand, store.operand) == (again.operand, load.operand)
+        if [each.code for each in run] == pattern and alike and not targets.intersection(run[1:]):
+            _become(holder, op.DUPLICATE)
+            _become(store, op.LOAD_LOCAL, operand=again.operand)
+            _become(again, op.STORE_ATTR, operand=load.operand)
+            _become(load, op.NOTHING)
+            reused = True
+    function.signature["S"] += reused
+    _compact(function)
 
 
 def simplify(function: Function) -> None:

@@ -18,7 +18,7 @@ from .placing import (
     with_built_ins,
     with_imports,
 )
-from .plan import Plan
+from .plan import LINK, Plan
 from .respelling import respell, spelt_paths
 from .solvers import join_solvers, localise
 from .syntax import copied, every, functions_in, is_generator, is_store
@@ -56,7 +56,8 @@ def _effects(
 def lay_out(program: Program, plan: Plan, main: str, kernels: set[str]) -> Files:
     assigned = respell(plan)
     flatten(program, plan)
-    defer(program, starter_of(plan))
+    defer(program, starter_of(plan), plan.optional)
+    passing = {stem for stem, names in program.late.items() if not names & plan.optional}
     roots = {stem_of(path): set(names) for path, names in program.exports.items()}
     roots |= {stem: set(names) for stem, names in program.late.items()}
     # A decorated class installs itself, for start-up to find.
@@ -64,27 +65,34 @@ def lay_out(program: Program, plan: Plan, main: str, kernels: set[str]) -> Files
     roots.get(START_UP, set()).update(installed)
 
     def running() -> list[ast.stmt]:
-        lasting = lasting_names(program, roots, plan.classes)
+        lasting = lasting_names(program, roots, plan.classes - plan.optional)
         return reach(program.body, lasting.union(*(roots[stem] for stem in roots if stem != START_UP)))
 
     effects = _effects(program, plan, running(), assigned, kernels)
     join_solvers(program.body, effects.steady, set().union(*spelt_paths(program.body).values()), plan.choices)
     pool_properties(program.body)
-    roots[main] |= lasting_names(program, roots, plan.classes)
+    roots[main] |= lasting_names(program, roots, plan.classes - plan.optional)
     files: Files = {}
     shared: set[str] = set()
     for stem in (main, *sorted(roots.keys() - {main})):
         files[stem] = copied(reach(program.body, roots[stem], shared))
-        if stem not in program.late:
+        if stem not in passing:
             inline(files[stem], roots[stem], effects)
             files[stem] = reach(files[stem], roots[stem])
         shared = names_in(files[main])
     if START_UP in files:
         elsewhere = _members_in([each for stem in files.keys() - {main, START_UP} for each in files[stem]])
         moved = localise(files[main], files[START_UP], elsewhere | plan.interface, plan.merged_members())
-        shed_members(files[START_UP], moved | (plan.merged_members() - elsewhere - _members_in(files[main])))
+        # A class's own members may be read from the class.
+        on_classes = {name for each in every(ast.ClassDef, *program.body) for name in names_in(each.body)}
+        unused = effects.members - elsewhere - _members_in(files[main]) - plan.kept - on_classes
+        shed_members(
+            files[START_UP],
+            {name for name in moved | unused if not name.startswith(LINK)},
+            plan.merged_members(),
+        )
     for stem, body in files.items():
-        for function in functions_in(body) if stem not in program.late else ():
+        for function in functions_in(body) if stem not in passing else ():
             if function.name != "__init__":
                 drop_temporaries(function, effects)
                 hoist(function, effects)

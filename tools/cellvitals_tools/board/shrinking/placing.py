@@ -22,7 +22,6 @@ from .syntax import (
     is_store,
     load,
     rewrite,
-    stored,
     walk,
 )
 
@@ -63,15 +62,15 @@ def names_in(body: list[ast.stmt]) -> set[str]:
     return {name for statement in body for name in defined_by(statement)}
 
 
-def defer(program: Program, starter: str) -> None:
-    """Have `starter` imported where it is called, and every such import let go."""
+def defer(program: Program, starter: str, optional: set[str]) -> None:
+    """Have `starter` imported where it is called, and every such import let go but an `optional` class's."""
     for holder in walk(*functions_in(program.body)):
         for block in blocks_of(holder):
             for index, node in enumerate(block):
                 if isinstance(node, ast.Assign) and starter in _needs(node):
                     program.late[START_UP] = {starter}
                     block.insert(index, node := ast.ImportFrom(START_UP, [ast.alias(starter)], 1))
-                if isinstance(node, ast.ImportFrom) and node.level:
+                if isinstance(node, ast.ImportFrom) and node.level and node.names[0].name not in optional:
                     let_go = ast.parse(f"let_go_({node.module!r})").body
                     block[index + 1 :] = [ast.Try(block[index + 1 :], [], [], let_go)]
                     break
@@ -104,16 +103,19 @@ def with_built_ins(body: list[ast.stmt]) -> list[ast.stmt]:
     return [*copies, *body]
 
 
-def shed_members(start_up: list[ast.stmt], members: set[str]) -> None:
-    """Make these members, which nothing else names, globals that go with the file."""
-    read = {site.attr for site in every(ast.Attribute, *start_up) if not is_store(site)}
+def shed_members(start_up: list[ast.stmt], members: set[str], merged: set[str]) -> None:
+    """Keep these members, which nothing else names, in tables that go with the file."""
+    read = {site.attr for site in every(ast.Attribute, *start_up) if not is_store(site)} & members
 
     def change(node: ast.AST) -> ast.AST:
-        if isinstance(node, ast.Attribute) and node.attr in members:
-            return ast.Name(_SHED + node.attr if node.attr in read else "_", node.ctx)
-        return node
+        if not isinstance(node, ast.Attribute) or node.attr not in members:
+            return node
+        if node.attr not in read:
+            return ast.Name("_", node.ctx)
+        return ast.Subscript(
+            load(_SHED + node.attr), ast.Constant(0) if node.attr in merged else node.value, node.ctx
+        )
 
     for function in functions_in(start_up):
         rewrite(function, change)
-        assigned = sorted({name for name in stored(function) if name.startswith(_SHED)})
-        function.body[:0] = [ast.Global(assigned)] if assigned else []
+    start_up[:0] = [assign(_SHED + name, ast.Dict([], [])) for name in sorted(read)]

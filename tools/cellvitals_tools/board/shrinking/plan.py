@@ -5,6 +5,7 @@ plain function, and a class is kept only where a user may meet it.
 """
 
 import ast
+import re
 from array import array
 from collections import defaultdict
 
@@ -39,6 +40,8 @@ class Plan:
         self.kept = self.interface | spelt | foreign | _BUILT_IN_MEMBERS  # members that keep their names
         # A user only ever reads the fields of a public record that a gauge makes.
         self._shown_records = program.public.intersection(made_once(flow, self.root) if self.root else ())
+        # A class that is imported only where it is needed keeps its methods, and so its code, to itself.
+        self.optional = flow.classes.keys() & set().union(*program.late.values())
         self.methods = self._find_methods(program.public - self._shown_records, spelt)  # those that stay so
         self.classes = self._find_classes(program.public - self._shown_records, spelt)  # those that are kept
         self.groups = choose_groups(flow, self.root, self.classes) if self.root else {}
@@ -117,6 +120,7 @@ class Plan:
             for member, statements in members[name].items()
             for statement in statements
             if (name in public and member in self.interface)
+            or (name in self.optional and not re.match("_[^_]", member))
             or member in spelt
             or (member.startswith("__") and member != "__init__")
         }

@@ -241,7 +241,7 @@ class Parts:
     def _follow_frame(self) -> None:
         offset = self.block.offset
         fresh = self.frame.fresh
-        if not (next(self.cell.follower) or self.frame.fresh):
+        if not next(self.cell.follower):
             self.agenda.waiting &= ~_FRAME_WAITS
         if fresh and not self.frame.fresh:
             self._note_frame()

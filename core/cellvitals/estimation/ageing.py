@@ -72,7 +72,7 @@ class Ageing:
                 for row in range(self._size):
                     yield True
                     self._renew_row(belief, row, renewed)
-                trend_at = TREND * self._size + TREND
+                trend_at = belief.at(TREND, TREND)
                 belief.covariance[trend_at] = min(
                     belief.covariance[trend_at] + ar.mul(wear, _TREND_WANDER), VAGUE
                 )
@@ -81,7 +81,7 @@ class Ageing:
     def _start(self, belief: Belief) -> None:
         belief.means[CAPACITY] = self._prior
         belief.covariance[CAPACITY] = VAGUE
-        belief.covariance[TREND * self._size + TREND] = ONE
+        belief.covariance[belief.at(TREND, TREND)] = ONE
 
     def _follow_trend(self, belief: Belief, wear: float) -> None:
         """capacity += wear * trend, and its variance with it."""
@@ -91,13 +91,13 @@ class Ageing:
         self._kept[TREND] = self._ar.div(ONE, ONE + wear // _TREND_MEMORY)
         means[CAPACITY] += mul(wear, means[TREND])
         means[TREND] = mul(self._kept[TREND], means[TREND])
-        growth = 2 * covariance[TREND] + mul(wear, covariance[TREND * self._size + TREND]) + WANDER
+        growth = 2 * covariance[TREND] + mul(wear, covariance[belief.at(TREND, TREND)]) + WANDER
         covariance[CAPACITY] = min(covariance[CAPACITY] + mul(wear, growth), MOST_VARIANCE)
 
     def _fade_offsets(self, belief: Belief, wear: float, kept: float) -> None:
         mul = self._ar.mul
         for index in range(TREND, self._size):
-            belief.covariance[index] += mul(wear, belief.covariance[TREND * self._size + index])
+            belief.covariance[index] += mul(wear, belief.covariance[belief.at(TREND, index)])
             if index >= FIRST_OFFSET:
                 self._kept[index] = kept
                 belief.means[index] = mul(kept, belief.means[index])
@@ -108,7 +108,7 @@ class Ageing:
         covariance = belief.covariance
         kept = self._kept
         for column in range(max(row, TREND), self._size):
-            at = row * self._size + column
+            at = belief.at(row, column)
             covariance[at] = mul(mul(covariance[at], kept[row]), kept[column])
             if row == column >= FIRST_OFFSET:
                 covariance[at] += renewed

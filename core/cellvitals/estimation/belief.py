@@ -20,13 +20,19 @@ FIRST_OFFSET = 2
 class Belief:
     def __init__(self, ar: "Any", size: int) -> None:
         self.means = ar.numbers(size)
-        self.covariance = ar.numbers(size * size)  # by rows; only the upper triangle is kept
+        self.covariance = ar.numbers(size * (size + 1) // 2)  # its upper triangle, by rows
         self.exposure = 0  # since the last reading, in sixteens of cycles
         self.surprise: float = 0  # the running mean of the readings', in sigmas
         self.bias: float = 0  # what readings may have added that no offset stands for
         self.repeats = 0  # readings of this same event; 0 before the first of all
         self.last_count: float = 0
         self.since_count = 0  # the exposure since a count, plus one step; 0 before the first
+
+    def at(self, row: int, column: int) -> int:
+        """Where an entry of the covariance lies. In the row of CAPACITY, that is its column."""
+        if row > column:
+            row, column = column, row
+        return (row * (2 * len(self.means) - row - 1) >> 1) + column
 
     def forget(self) -> None:
         for index in range(len(self.covariance)):

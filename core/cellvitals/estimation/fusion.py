@@ -81,7 +81,7 @@ class Fusion:
             return
         wear = self._ageing.wear(belief)
         variance = belief.covariance[CAPACITY] + ar.mul(belief.bias, belief.bias)
-        variance += ar.mul(wear, WANDER + ar.mul(wear, belief.covariance[TREND * self._size + TREND]))
+        variance += ar.mul(wear, WANDER + ar.mul(wear, belief.covariance[belief.at(TREND, TREND)]))
         # What is known of the cell type applies now, and once: the filter itself starts from nothing.
         off = self._prior - belief.means[CAPACITY]
         prior = ar.mul(self._prior_sigma, self._prior_sigma) + ar.mul(off, off) // _PRIOR_TAIL
@@ -137,7 +137,7 @@ class Fusion:
         covariance = belief.covariance
         spread = self._spread
         for index in range(self._size):
-            spread[index] = mul(lever, covariance[min(index, slot) * self._size + max(index, slot)])
+            spread[index] = mul(lever, covariance[belief.at(index, slot)])
         return covariance[CAPACITY] + spread[CAPACITY] + mul(lever, covariance[slot] + spread[slot])
 
     def _measure_miss(self, belief: Belief, slot: int, lever: float) -> None:
@@ -218,7 +218,7 @@ class Fusion:
         covariance = belief.covariance
         belief.means[row] = bounded(belief.means[row] + mul(gain, self._miss))
         for column in range(row, self._size):
-            at = row * self._size + column
+            at = belief.at(row, column)
             lessened = covariance[at] - mul(gain, self._spread[column])
             covariance[at] = max(-MOST_VARIANCE, min(MOST_VARIANCE, lessened))
         if row == CAPACITY:

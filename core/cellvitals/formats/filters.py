@@ -39,7 +39,7 @@ class FilterSection:
             for row in range(size):
                 pen.write(int(belief.means[row]), VALUE_BYTES)
                 for column in range(row, size):
-                    pen.write(int(belief.covariance[row * size + column]), VALUE_BYTES)
+                    pen.write(int(belief.covariance[belief.at(row, column)]), VALUE_BYTES)
 
     def load(self, data: "Buffer", at: int, end: int, likeness: "Likeness") -> None:
         """Leaving an entry out changes nothing that the filter holds of the others."""
@@ -59,14 +59,13 @@ class FilterSection:
             self._fit(belief, places, likeness.ratio)
 
     def _load_cell(self, belief: "Any", data: "Buffer", at: int, places: "list[int]") -> None:
-        size = len(self._names)
         for index, row in enumerate(places):
             if row >= 0:
                 belief.means[row] = get(data, at)
             at += VALUE_BYTES
             for column in places[index:]:
                 if min(row, column) >= 0:
-                    belief.covariance[min(row, column) * size + max(row, column)] = get(data, at)
+                    belief.covariance[belief.at(row, column)] = get(data, at)
                 at += VALUE_BYTES
 
     def _fit(self, belief: "Any", places: "list[int]", ratio: int) -> None:
@@ -77,9 +76,9 @@ class FilterSection:
             return
         for place in range(size):
             if place not in places:
-                belief.covariance[place * size + place] = ONE
+                belief.covariance[belief.at(place, place)] = ONE
         if ratio != ONE:
             belief.means[capacity] = mul(int(belief.means[capacity]), ratio)
             for place in list(range(size)) + [capacity]:  # its own variance takes the ratio twice
-                at = min(place, capacity) * size + max(place, capacity)
+                at = belief.at(place, capacity)
                 belief.covariance[at] = mul(int(belief.covariance[at]), ratio)

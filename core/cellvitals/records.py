@@ -79,6 +79,7 @@ class Block:
         self.began = False  # whether the phase began in this block
         self.cc_current = 0  # of the CC that this CV follows, or 0
         self.resumed = False  # whether this charge was already flowing when a gap ended
+        self.held = MISSING  # the charge that the first cell holds, while it is in CC
         self.stepped = False  # whether the start of this run measured a resistance
         self.stuck = False  # whether the sensor is
         self.reversed = False  # whether its shunt is the wrong way round
@@ -151,7 +152,6 @@ class CellState:
 
     def __init__(self) -> None:
         # Kept up as blocks arrive.
-        self.held = MISSING  # the charge that it holds, while it is in CC
         self.volts_per_c = 0  # its resistance, or 0
         self.count = self.count_sigma = 0  # a counted capacity; the sigma is 0 unless it waits to be fused
         # Brought up to date when asked for: before a solve, and for the gauge's outputs.

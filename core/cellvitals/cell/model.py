@@ -93,7 +93,7 @@ class CellModel:
         if block.phase == CONSTANT_CURRENT:
             if self.counter.unmarked:
                 self.counter.finish()
-            self._states[0].held = self.marks.held(0)
+            block.held = self.marks.held(0)
 
     def on_turn(self, direction: int) -> None:
         self.counter.on_turn(direction)

@@ -77,7 +77,7 @@ class Incremental(Method):
         self._wait_ms = _RESUMED_MS if block.resumed else _FROM_EMPTY_MS
         self._next_doubt = 0
         # A charge from empty has the very transient that calibration saw.
-        if not block.resumed and not MISSING < self.states[0].held < _EMPTY:
+        if not block.resumed and not MISSING < block.held < _EMPTY:
             self._wait_ms = self._plug_in_ms
             self._next_doubt = _TRANSIENT_DOUBT
 

@@ -73,10 +73,10 @@ def test_a_frame_that_arrives_while_a_leg_is_being_copied_is_not_lost(profile):
     model = CellModel(profile, fixed, block, frame, [CellState()], Agenda(), Climate(MISSING))
     model.tape.top.height, frame.last = ONE // 2, True
     assert next(model.follower)
-    frame.fresh = True
+    frame.fresh, frame.mean_uv[0] = True, 3_800_000
     while next(model.follower):
         pass
-    assert frame.fresh
+    assert model.charge.rested_uv == 3_800_000
 
 
 def test_a_frame_is_the_mean_of_its_blocks_whatever_their_direction():

@@ -3,8 +3,19 @@
 from ..chemistries import LCO, LFP, NCA, NMC
 from ..fixed import ONE
 from ..units import TICK_SHIFT
-from .curve import DEPTH_SHIFT, KNOTS, WHOLE, blank_curve, depth_at, knot_depth, make_falling, ticks_at
+from .curve import (
+    COARSER,
+    DEPTH_SHIFT,
+    KNOTS,
+    WHOLE,
+    blank_curve,
+    depth_at,
+    knot_depth,
+    make_falling,
+    ticks_at,
+)
 from .families import LCO_MV, LFP_MV, LOADED_LFP_MV, NCA_MV, NMC_MV, SILICON_MV
+from .ocv import OcvTable
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -89,4 +100,10 @@ class Kind:
         for knot in range(KNOTS):
             total = sum([share * curve[knot] for share, curve in zip(shares, self.curves)])
             self.usual[knot] = total // sum(shares)
+        table = OcvTable(profile)
+        if table.known and not self.flat:  # calibration has seen this very type
+            self.named = True
+            for knot in range(KNOTS - 1):
+                self.usual[knot] = table.voltage_at(ONE - (knot_depth(knot) << COARSER)) >> TICK_SHIFT
+            self.usual[KNOTS - 1] = profile.empty_uv >> TICK_SHIFT
         make_falling(self.usual)

@@ -9,7 +9,7 @@ from ..units import HOUR_MS, HUGE, MOST_COUNT, POINT, UNKNOWN
 from .charge import Charge
 
 _FORGOTTEN_AFTER = 8  # legs that all end short of a level
-_LOW = 20 * POINT
+_LOW = 12 * POINT
 _LOW_TOLERANCE_UV = 60000  # the voltage falls fast there
 _HIGHEST_STOP = 50 * POINT
 _TOLERANCE_UV = 12000  # higher up, a habit of plugging in must not pass for a cut-off
@@ -85,6 +85,8 @@ class Limits:
             self.stop.note(self.lowest_uv, _LOW_TOLERANCE_UV if low else _TOLERANCE_UV)
             if not self.stop.short:
                 self.stop_repeats = 2 if low else 3
+            elif self.stop.repeats < self.stop_repeats > 2:
+                self.stop.repeats = 1  # among many legs, a few will agree by chance
         elif direction > 0:
             self.top.note(ONE - self.highest_soc, _TOP_TOLERANCE)
         if direction:

@@ -80,6 +80,10 @@ class Kind:
                 self.costs = np.array([4.0 * ("nca" in names and full_v > 4.22) for _, names, _ in _OXIDES])
         weights = (self.costs == 0) * shares
         self.usual = Curve(np.average([curve.volts for curve in self.curves], axis=0, weights=weights))
+        if (table := profile.cell.ocv_v) and not self.flat:
+            volts = np.interp(1 - KNOTS[:-1], np.linspace(0, 1, len(table)), table)
+            self.usual = Curve(np.r_[volts, empty_v])
+            self.depth_doubt = 0.2 if self.strange else 0.04
 
     def worn_depth(self, charge: Floats, size: Floats | float, scale: Floats | float) -> Floats:
         """Where a cell that has shrunk from `scale` to `size` is on its old curve, so far below full."""

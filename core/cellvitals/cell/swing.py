@@ -162,8 +162,8 @@ class SwingFit:
 
     def _scan_shapes(self) -> "Iterator[bool]":
         scan = self._scan
-        steps = _FLAT_STEPS if self._kind.flat else _STEPS
         while True:
+            steps = _FLAT_STEPS if self._kind.flat else _STEPS
             for point in range(scan.first, self._leg.points):
                 yield True
                 scan.whiten(point, self._own_roughness if self._own else self._family_roughness)

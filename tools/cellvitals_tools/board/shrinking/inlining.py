@@ -53,15 +53,15 @@ def _is_small(node: ast.expr) -> bool:
     return isinstance(node, ast.Constant) and node.value in (None, *range(48))
 
 
-def _evaluated(node: ast.AST) -> Iterator[ast.AST | None]:
-    """An expression's nodes in the order in which they are worked out. None where that begins to depend."""
+def _evaluated(node: ast.AST) -> Iterator[ast.AST]:
+    """An expression's nodes in the order in which they are worked out, less any that may not be."""
     parts = [each for each in ast.iter_child_nodes(node) if isinstance(each, ast.expr)]
     certain = {ast.BoolOp: 1, ast.IfExp: 1, ast.Compare: 2}.get(
         type(node), 0 if isinstance(node, _SCOPED) else len(parts)
     )
     for each in parts[:certain]:
         yield from _evaluated(each)
-    yield node if certain >= len(parts) else None
+    yield node
 
 
 def _with_one_exit(body: list[ast.stmt], result: str) -> list[ast.stmt] | None:
@@ -128,7 +128,7 @@ class _Inliner:
         saved = calls * (_CALL_BYTES + len(parameters(function)))
         return calls * size <= saved + (0 if function.name in self._kept else size + _FUNCTION_BYTES)
 
-    def _callee(self, node: ast.AST | None) -> ast.FunctionDef | None:
+    def _callee(self, node: ast.AST) -> ast.FunctionDef | None:
         if not isinstance(node, ast.Call) or not gives_plain_arguments(node):
             return None
         name = getattr(node.func, "id", "")
@@ -184,8 +184,6 @@ class _Inliner:
         head = getattr(statement, field)
         before: list[ast.AST] = [statement.target] if isinstance(statement, ast.AugAssign) else []
         for node in _evaluated(head):
-            if node is None:
-                return self._branched(statement, head)
             if isinstance(node, ast.Call) and (callee := self._callee(node)):
                 own = set(walk(node))
                 passed = [each for each in before if each not in own and not self._is_simple(each)]
@@ -196,7 +194,7 @@ class _Inliner:
                     opened = [each for copy in body[:-1] for each in self._opened(copy)]
                     return [*opened, body[-1], *self._opened(statement)]
             before.append(node)
-        return [statement]
+        return self._branched(statement, head)
 
     def _branched(self, statement: Any, head: ast.expr) -> list[ast.stmt]:
         """Turn a choice within an expression into statements, if a call could then be moved."""

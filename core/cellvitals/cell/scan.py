@@ -9,7 +9,7 @@ the misfit. Its gains do not depend on the size, so a size costs a few products 
 """
 
 from ..fixed import ONE
-from ..records import integers
+from ..records import integers, shorts
 from ..units import MISSING, TICK_SHIFT
 from .curve import COARSER, DEPTH_SHIFT, WHOLE, depth_at, ticks_at
 from .kind import Kind
@@ -60,7 +60,7 @@ class Scan:
         self._ar = ar
         self._flat = kind.flat
         self._leg = leg
-        self.rested = integers(MOST_POINTS)
+        self.rested = shorts(MOST_POINTS)
         self._loads = integers(MOST_POINTS)  # the circuit's sigma, in ticks
         self._knees = integers(MOST_POINTS)  # how much later the knee comes under the point's load
         self._drift_gains = integers(MOST_POINTS)

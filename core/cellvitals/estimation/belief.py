@@ -30,9 +30,8 @@ class Belief:
 
     def at(self, row: int, column: int) -> int:
         """Where an entry of the covariance lies. In the row of CAPACITY, that is its column."""
-        if row > column:
-            row, column = column, row
-        return (row * (2 * len(self.means) - row - 1) >> 1) + column
+        upper = row if row < column else column
+        return (upper * (2 * len(self.means) - upper - 3) >> 1) + row + column
 
     def forget(self) -> None:
         for index in range(len(self.covariance)):

@@ -52,6 +52,7 @@ def shrink(
     if _APART in public:
         apart = link(sources, [_APART], public)
         apart.exports = {_APART: sorted(apart.public)}
+        apart.late = {}  # it reads no profile and no state
         files |= _built(apart, stem_of(_APART), kernels, submodules)
     texts = {
         stem: ast.unparse(ast.fix_missing_locations(ast.Module(body, []))) for stem, body in files.items()

@@ -11,6 +11,7 @@ from .charge import Charge
 _FORGOTTEN_AFTER = 8  # legs that all end short of a level
 _LOW = 12 * POINT
 _LOW_TOLERANCE_UV = 60000  # the voltage falls fast there
+_LIKELY_STOP = 20 * POINT
 _HIGHEST_STOP = 50 * POINT
 _TOLERANCE_UV = 12000  # higher up, a habit of plugging in must not pass for a cut-off
 _TOP_TOLERANCE = 3 * POINT
@@ -84,8 +85,8 @@ class Limits:
             low = self.lowest_soc < _LOW
             self.stop.note(self.lowest_uv, _LOW_TOLERANCE_UV if low else _TOLERANCE_UV)
             if not self.stop.short:
-                self.stop_repeats = 2 if low else 3
-            elif self.stop.repeats < self.stop_repeats > 2:
+                self.stop_repeats = 2 if self.lowest_soc < _LIKELY_STOP else 3
+            elif self.stop.repeats < self.stop_repeats:
                 self.stop.repeats = 1  # among many legs, a few will agree by chance
         elif direction > 0:
             self.top.note(ONE - self.highest_soc, _TOP_TOLERANCE)

@@ -29,15 +29,18 @@ def mul(a: int, b: int) -> int:
     # Halves of 15 bits keep each partial product under 2**30.
     a_high = a >> 15
     b_high = b >> 15
-    product = a_high * b_high
-    # Beyond this the high halves alone saturate the result; within it the sum below cannot overflow.
-    if -524288 < product < 524288:
-        a &= 32767
-        b &= 32767
-        product = (product << 10) + (((a_high * b >> 2) + (a * b_high >> 2) + (a * b >> 17) + 5) >> 3)
-        if -LIMIT < product < LIMIT:
-            return product
-    return LIMIT if product > 0 else -LIMIT
+    high = a_high * b_high
+    a &= 32767
+    b &= 32767
+    low = ((a_high * b >> 2) + (a * b_high >> 2) + (a * b >> 17) + 5) >> 3
+    if -190000 < high < 190000:  # nearly always: then the result is well within the limit
+        return (high << 10) + low
+    # Beyond 2**19 the high halves alone saturate the result; within it the sum cannot overflow.
+    if -524288 < high < 524288:
+        high = (high << 10) + low
+        if -LIMIT < high < LIMIT:
+            return high
+    return LIMIT if high > 0 else -LIMIT
 
 
 def div(a: int, b: int) -> int:

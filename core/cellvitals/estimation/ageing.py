@@ -107,8 +107,9 @@ class Ageing:
         mul = self._ar.mul
         covariance = belief.covariance
         kept = self._kept
+        start = belief.at(row, row) - row
         for column in range(max(row, TREND), self._size):
-            at = belief.at(row, column)
+            at = start + column
             covariance[at] = mul(mul(covariance[at], kept[row]), kept[column])
             if row == column >= FIRST_OFFSET:
                 covariance[at] += renewed

@@ -217,8 +217,9 @@ class Fusion:
         mul = self._ar.mul
         covariance = belief.covariance
         belief.means[row] = bounded(belief.means[row] + mul(gain, self._miss))
+        start = belief.at(row, row) - row
         for column in range(row, self._size):
-            at = belief.at(row, column)
+            at = start + column
             lessened = covariance[at] - mul(gain, self._spread[column])
             covariance[at] = max(-MOST_VARIANCE, min(MOST_VARIANCE, lessened))
         if row == CAPACITY:

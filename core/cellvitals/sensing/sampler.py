@@ -212,7 +212,8 @@ class Sampler:
     def end_block(self) -> None:
         self.settle()
         self.due_ms = (self.due_ms - 1) % BLOCK_MS + 1
-        self._block.run_blocks += self._block.run_blocks < _MOST_RUN_BLOCKS
+        if self._block.run_blocks < _MOST_RUN_BLOCKS:
+            self._block.run_blocks += 1
         self.fold()
 
     def fold(self) -> bool:

@@ -5,6 +5,7 @@ import random
 import pytest
 
 from cellvitals import fixed
+from cellvitals.indicators import PLACES
 from cellvitals.pack import Pack
 from cellvitals_sim import catalogue
 from cellvitals_sim.profile import save_profile
@@ -117,7 +118,8 @@ def test_the_built_core_keeps_its_public_names_and_gives_the_sources_figures(fit
     bench.discharge(1.0, to_soc=0.2)
     bench.rest(120)
     bench.charge(0.7)
-    names = [name for name in dir(Pack) if isinstance(getattr(Pack, name), property)]
+    bench.discharge(1.0, to_soc=0.8)
+    names = [name for name in dir(Pack) if isinstance(getattr(Pack, name), property) and name != "indicators"]
     script = f"""
 from cellvitals import ProfileError, codes
 from cellvitals.pack import Pack
@@ -131,6 +133,7 @@ pack.solve()
 codec = StateCodec(pack)
 codec.encode(sequence=3)
 results = [[getattr(pack, name) for name in {names}], list(codec.record)]
+results.append([getattr(pack.indicators, name) for name in {list(PLACES)}])
 """
     build(fitted, tmp_path)
     desktop = {}

@@ -7,7 +7,6 @@ import platform
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import Any
 
@@ -21,9 +20,8 @@ _COMMAND = "import sys; from cellvitals_tools.cli import main; sys.exit(main())"
 
 
 def measured_replay(log: Path, rated_ah: float) -> tuple[dict[str, Any], float, float]:
-    """The summary, the seconds by the clock, and the peak MiB of a process that does nothing else."""
+    """The summary, the processor seconds, and the peak MiB of a process that does nothing else."""
     command = [sys.executable, "-c", _COMMAND, "replay", str(log), "--rated-ah", str(rated_ah), "--json"]
-    started = time.perf_counter()
     with tempfile.TemporaryFile() as output:
         process = subprocess.Popen(command, stdout=output)
         _, status, usage = os.wait4(process.pid, 0)
@@ -32,7 +30,7 @@ def measured_replay(log: Path, rated_ah: float) -> tuple[dict[str, Any], float, 
             raise SystemExit(process.returncode)
         output.seek(0)
         peak_mib = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-        return json.load(output), time.perf_counter() - started, peak_mib
+        return json.load(output), usage.ru_utime + usage.ru_stime, peak_mib
 
 
 def _write_repeated(source: Path, repeats: int, path: Path) -> int:
@@ -56,7 +54,7 @@ def main(argv: list[str] | None = None) -> int:
     if not (args.folder / _LOG).is_file():
         parser.error(f"{args.folder} has no {_LOG}")
     machine = f"{platform.python_implementation()} {platform.python_version()} on {platform.machine()}"
-    header = ["Log", "Rows", "Seconds", "Peak MiB", "Cells that stand out"]
+    header = ["Log", "Rows", "CPU seconds", "Peak MiB", "Cells that stand out"]
     table = Table("big pack", f"Replaying a month of a car's 87 cells, {machine}", header)
     with tempfile.TemporaryDirectory() as scratch:
         for repeats in args.repeats:

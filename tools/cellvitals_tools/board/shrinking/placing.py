@@ -26,7 +26,7 @@ from .syntax import (
 )
 
 START_UP = "startup"
-_USUAL_BUILT_INS = ("abs", "int", "max", "min", "next")
+_USUAL_BUILT_INS = ("abs", "max", "min", "next")
 _SHED = "shed_"
 # Emptied as well, since the collector takes any stale word on the stack for a pointer.
 _LET_GO = """

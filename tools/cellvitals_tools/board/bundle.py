@@ -8,7 +8,7 @@ from pathlib import Path
 from cellvitals_sim.errors import InputError
 from cellvitals_sim.output import atomic_write
 from cellvitals_sim.profile import Profile
-from cellvitals_sim.profile.modules import method_files
+from cellvitals_sim.profile.modules import ROOT, method_files
 from cellvitals_sim.runtimes import compile_mpy, package_folder
 
 from .bytecode import tightened
@@ -28,16 +28,21 @@ def _text(path: Path) -> str:
 
 @cache
 def _shrunk(sources: tuple[tuple[str, str], ...], joined: tuple[str, ...]) -> dict[str, str]:
-    return shrink(dict(sources), joined)
+    shrunk = shrink(dict(sources), joined)
+    try:
+        _compiled({ROOT: shrunk[ROOT]}, None)
+    except InputError as error:
+        if "bytecode overflow" not in str(error):  # a jump reaches only 16 KB
+            raise
+        return shrink(dict(sources), joined, one_solver=False)
+    return shrunk
 
 
-def _compiled_core(
-    sources: tuple[tuple[str, str], ...], joined: tuple[str, ...], arch: str | None
-) -> dict[Path, bytes]:
+def _compiled(texts: dict[str, str], arch: str | None) -> dict[Path, bytes]:
     """By their paths under `lib`."""
     with tempfile.TemporaryDirectory() as scratch:
         paths = {}
-        for index, (name, text) in enumerate(_shrunk(sources, joined).items()):
+        for index, (name, text) in enumerate(texts.items()):
             paths[name] = Path(scratch) / f"{index}.py"
             paths[name].write_text(viper_source(text) if arch and name == KERNELS else text, encoding="utf-8")
         compiled = compile_mpy(paths, scratch, arch, line_numbers=False)
@@ -53,7 +58,7 @@ def build(profile: Profile, folder: Path, arch: str | None = None) -> list[Path]
             raise InputError(f"{source}: a board would import this in place of the build; move it away")
     blob = profile.to_bytes()
     sources = tuple((name, _text(package_folder(CORE).parent / name)) for name in profile.core_modules())
-    core = _compiled_core(sources, tuple(method_files(profile.enabled())), arch)
+    core = _compiled(_shrunk(sources, tuple(method_files(profile.enabled()))), arch)
     with tempfile.TemporaryDirectory() as scratch:
         # Compiled aside, so that a failure leaves an earlier build whole.
         lib = Path(scratch) / "lib"

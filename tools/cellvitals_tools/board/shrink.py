@@ -22,9 +22,9 @@ _MAIN = stem_of(ROOT)
 _APART = "cellvitals/alone.py"
 
 
-def _built(program: Program, main: str, kernels: set[str], submodules: set[str]) -> Files:
+def _built(program: Program, main: str, kernels: set[str], submodules: set[str], one_solver: bool) -> Files:
     plan = Plan(program, _PARTS, kernels)
-    files = lay_out(program, plan, main, kernels)
+    files = lay_out(program, plan, main, kernels, one_solver)
     renamer = Renamer(files, main, plan.kept)
     renamer.rename_locals(plan.interface | program.public)
     renamer.rename_members(plan.members_by_object())
@@ -41,19 +41,25 @@ def _as_written(source: str) -> str:
 
 
 def shrink(
-    sources: dict[str, str], joined: Iterable[str] = (), public: Mapping[str, tuple[str, ...]] = PUBLIC
+    sources: dict[str, str],
+    joined: Iterable[str] = (),
+    public: Mapping[str, tuple[str, ...]] = PUBLIC,
+    one_solver: bool = True,
 ) -> dict[str, str]:
-    """`sources` are the core's files by path. Those in `joined` are loaded with the package."""
+    """`sources` are the core's files by path. Those in `joined` are loaded with the package.
+
+    `one_solver` joins all the methods' solvers into one function.
+    """
     as_written = [path for path, names in public.items() if names == AS_WRITTEN]
     kernels = {each.name for path in as_written for each in functions_in(ast.parse(sources[path]).body)}
     submodules = set(map(stem_of, public))
     together = [*(path for path in public if path != _APART), *joined]
-    files = _built(link(sources, together, public), _MAIN, kernels, submodules)
+    files = _built(link(sources, together, public), _MAIN, kernels, submodules, one_solver)
     if _APART in public:
         apart = link(sources, [_APART], public)
         apart.exports = {_APART: sorted(apart.public)}
         apart.late = {}  # it reads no profile and no state
-        files |= _built(apart, stem_of(_APART), kernels, submodules)
+        files |= _built(apart, stem_of(_APART), kernels, submodules, one_solver)
     texts = {
         stem: ast.unparse(ast.fix_missing_locations(ast.Module(body, []))) for stem, body in files.items()
     }

@@ -53,7 +53,7 @@ def _effects(
     )
 
 
-def lay_out(program: Program, plan: Plan, main: str, kernels: set[str]) -> Files:
+def lay_out(program: Program, plan: Plan, main: str, kernels: set[str], one_solver: bool) -> Files:
     assigned = respell(plan)
     flatten(program, plan)
     defer(program, starter_of(plan), plan.optional)
@@ -69,7 +69,12 @@ def lay_out(program: Program, plan: Plan, main: str, kernels: set[str]) -> Files
         return reach(program.body, lasting.union(*(roots[stem] for stem in roots if stem != START_UP)))
 
     effects = _effects(program, plan, running(), assigned, kernels)
-    join_solvers(program.body, effects.steady, set().union(*spelt_paths(program.body).values()), plan.choices)
+    join_solvers(
+        program.body,
+        effects.steady,
+        set().union(*spelt_paths(program.body).values()),
+        plan.choices if one_solver else (),
+    )
     pool_properties(program.body)
     roots[main] |= lasting_names(program, roots, plan.classes - plan.optional)
     files: Files = {}

@@ -33,7 +33,8 @@ class _Datasheet:
         self.rated_uah = int(rated_uah)
         self.full_uv = int(full_uv)
         self.empty_uv = self.full_uv * 3 // 5
-        self.chemistry = self.new_volts_per_c = 0
+        self.chemistry = self.new_volts_per_c = self.ocv_at = 0
+        self.blob = b""
 
 
 class Alone:

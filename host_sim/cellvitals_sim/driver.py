@@ -31,7 +31,7 @@ HEALTH = (
 )
 # In place of a row's dt: it is no sample, and holds the doubt for `Probe.expect_guesses` as its current.
 GUESSES = 1 << 30
-_TICKS_A_LOOK = 60  # at the least, between two looks at the state of charge
+_TICKS_A_LOOK = 300  # at the least, between two looks at the state of charge
 INDICATORS = sorted(PLACES, key=lambda name: PLACES[name])
 
 

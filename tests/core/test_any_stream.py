@@ -200,7 +200,7 @@ def test_the_streams_reach_every_solver(streams):
     for profile, stream in streams:
         rows = stream.rows[stream.rows[:, 0] > 0]
         columns = rows[:, 0].cumsum() / 1e3, rows[:, 1] / 1e6, rows[:, 4:] / 1e6, np.full(len(rows), 25.0)
-        if profile.methods.keys() & wanted and stream.cells == 1:
+        if {*profile.methods, "swing"} & wanted and stream.cells == 1:
             readings = Replay([Samples(*columns, rows[:, 3])], 1, profile)
             wanted -= {
                 each.source for each in readings if each.reason in (codes.ACCEPTED, codes.OUT_OF_RANGE)

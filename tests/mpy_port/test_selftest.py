@@ -25,7 +25,10 @@ def test_the_trace_gives_its_true_capacity_and_runs_every_enabled_method(source)
     assert answer["capacity_uah"] / profile.rated_ah / 1000 == pytest.approx(
         test.trace.delivered_permille, abs=20
     )
-    assert len(answer["solved"]) == len(profile.enabled()) + 2  # and a count, and a swing
+    always = {"counted", "swing", "cv_diagnosis", "cv_decay", "relaxation"}
+    assert set(answer["solved"]) == always | {name.removeprefix("own_") for name in profile.enabled()} - {
+        "decay"
+    }
     assert all(answer["solved"].values()), answer["solved"]
     assert test.gauge.bad_samples == 0
 

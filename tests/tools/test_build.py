@@ -30,7 +30,7 @@ def run_build(tmp_path):
 
 
 def methods_in(folder):
-    core = (folder / "lib/cellvitals/__init__.mpy").read_bytes()
+    core = b"".join((folder / f"lib/cellvitals/{name}.mpy").read_bytes() for name in ("__init__", "startup"))
     return {name for name in catalogue.names() if name.encode() in core}
 
 
@@ -138,5 +138,5 @@ results.append([getattr(pack.indicators, name) for name in {list(PLACES)}])
     build(fitted, tmp_path)
     desktop = {}
     exec(script, desktop)
-    assert None not in desktop["results"][0]
+    assert not [name for name, value in zip(names, desktop["results"][0], strict=True) if value is None]
     assert ast.literal_eval(*run_unix(script + "print(results)", tmp_path)) == desktop["results"]

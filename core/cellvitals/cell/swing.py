@@ -45,6 +45,7 @@ _COLD_MC_A_POINT = 2500
 _WORST_SIGMA = 15 * POINT
 _JUST_COUNTED = ONE // 16 // 4  # a quarter of a cycle, in the unit of `since_count`
 _UNWATCHED_PARTS = 3
+_NEARLY_WHOLE = 10 * POINT
 _DEEPER = 3 * POINT
 _BEYOND_DOUBT = 4 * POINT
 
@@ -304,8 +305,12 @@ class SwingFit:
             learnt.curve_doubt[cell] = min(POINT + learnt.sigma[cell] // 2 + worn // 2, ONE // 4) >> COARSER
         known = state.capacity and not swing.swapped
         agrees = known and abs(swing.capacity - state.capacity) < 2 * (swing.sigma + state.sigma)
+        # A partial charge leans on the rating. Fitted methods read it better, and decline a wrong profile.
+        outdone = self._profile.fitted and self._leg.pairs < 2 and swing.unseen > _NEARLY_WHOLE
         if known and self._just_counted() and self._count_holds():
             swing.reason = ALREADY_COUNTED
+        elif outdone and self._leg.direction > 0:
+            swing.reason = TOO_UNCERTAIN
         elif swing.sigma > _WORST_SIGMA or (agrees and swing.sigma > state.sigma * 3 // 2):
             cold = self._climate.colder_mc(swing.temperature_mc) > 2 * _HARMLESS_MC
             swing.reason = TEMPERATURE if cold else TOO_UNCERTAIN

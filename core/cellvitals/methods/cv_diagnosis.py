@@ -8,7 +8,7 @@ or one that falls too slowly for any capacity.
 """
 
 from ..codes import ACCEPTED, NO_FIT, TOO_SHORT
-from ..fixed import ONE, div, mul
+from ..fixed import LIMIT, ONE, div, mul
 from ..ledger import DIAGNOSIS_ROW, FIRST_SEEN, OWN_PLACES
 from ..sources import CV_DIAGNOSIS
 from ..units import HUGE, MISSING, POINT, UNKNOWN, cv_start, hours, in_micro, in_uohm
@@ -306,6 +306,8 @@ class CvDiagnosis(CvMethod):
     def _publish(self, diagnosed: int, spread: int, misfit: int) -> None:
         """`_mean` is R. A Q outside physical bounds is 0."""
         rated_uah = self._profile.rated_uah
+        if mul(diagnosed, rated_uah >> 2) >= LIMIT:  # too many µAh for a small int
+            diagnosed = 0
         values = self.ledger.values
         at = self.ledger.open(DIAGNOSIS_ROW, in_micro(min(misfit, ONE), rated_uah))
         values[_CAPACITY_UAH] = in_micro(diagnosed, rated_uah) or UNKNOWN

@@ -153,6 +153,9 @@ class SwingFit:
             return codes.NO_FIT
         if figure and since_count < _JUST_COUNTED and _CLEARLY_SURER * figure.sigma < swing.sigma:
             return codes.ALREADY_COUNTED
+        fitted = any(not name.startswith("own_") for name in self.profile.enabled())
+        if fitted and leg.direction > 0 and not leg.paired and swing.unseen > 0.1:
+            return codes.TOO_UNCERTAIN
         adds_nothing = (
             figure
             and abs(swing.capacity - figure.capacity) < 2 * (swing.sigma + figure.sigma)

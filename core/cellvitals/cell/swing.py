@@ -304,12 +304,15 @@ class SwingFit:
             worn = abs(learnt.capacity[cell] - int(swing.capacity))
             learnt.curve_doubt[cell] = min(POINT + learnt.sigma[cell] // 2 + worn // 2, ONE // 4) >> COARSER
         known = state.capacity and not swing.swapped
+        # Fitted methods read a partial leg better. The own curve may only be echoing an old capacity against
+        # them, and a lone charge leans on the rating, which is wrong if the profile is.
+        outdone = self._profile.fitted and swing.unseen > _NEARLY_WHOLE
+        if outdone and known:
+            swing.sigma = hypot(self._ar, swing.sigma, swing.capacity - state.capacity)
         agrees = known and abs(swing.capacity - state.capacity) < 2 * (swing.sigma + state.sigma)
-        # A partial charge leans on the rating. Fitted methods read it better, and decline a wrong profile.
-        outdone = self._profile.fitted and self._leg.pairs < 2 and swing.unseen > _NEARLY_WHOLE
         if known and self._just_counted() and self._count_holds():
             swing.reason = ALREADY_COUNTED
-        elif outdone and self._leg.direction > 0:
+        elif outdone and self._leg.direction > 0 and self._leg.pairs < 2:
             swing.reason = TOO_UNCERTAIN
         elif swing.sigma > _WORST_SIGMA or (agrees and swing.sigma > state.sigma * 3 // 2):
             cold = self._climate.colder_mc(swing.temperature_mc) > 2 * _HARMLESS_MC

@@ -174,7 +174,7 @@ class Fusion:
         ar = self._ar
         miss = self._miss
         excess = max(0, self._excess - ar.mul(belief.bias, belief.bias))  # the figure may carry it already
-        if self._reading.source == SWING and expected >= VAGUE:
+        if expected >= VAGUE:  # with nothing to weigh it against, it only passes to the figure
             excess = 0
         excess *= _EXCESS_WEIGHT if slot == CAPACITY else _METHODS_EXCESS_WEIGHT
         limit = _OUTLIER if slot == CAPACITY else _METHODS_OUTLIER

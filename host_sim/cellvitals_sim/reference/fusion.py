@@ -88,13 +88,12 @@ class Filter:
         # The part of this reading's bias that the method's offset does not stand for.
         excess = min(max(0, answer.offset**2 - answer.lever**2) / UNIT**2, VAGUE)
         excess_weight, outlier = EXCESS_WEIGHT_AND_OUTLIER[slot is not None]
-        fresh = max(0, excess - self._bias**2)
         if slot is None:  # the figure may carry this very bias already; any more is freed, as variance
             self.covariance[0, 0] += max(0, self._bias**2 - excess)
             self._bias = min(self._bias, np.sqrt(excess))
-            fresh = 0 if self.covariance[0, 0] >= VAGUE else max(0, excess - self._bias**2)
         miss = float(np.clip(answer.level / UNIT - sensitivity @ self.state, -8, 8))
         expected = float(sensitivity @ self.covariance @ sensitivity)
+        fresh = 0 if expected >= VAGUE else max(0, excess - self._bias**2)
         noise = claimed = min((answer.noise / UNIT) ** 2, 4 * VAGUE)
         if slot is not None:
             noise *= self._scatter[slot]

@@ -151,10 +151,12 @@ class SwingFit:
         """A swing that is less sure than the figure, and agrees with it, leaves the figure alone."""
         if not swing.sigma:
             return codes.NO_FIT
+        outdone = swing.unseen > 0.1 and any(not name.startswith("own_") for name in self.profile.enabled())
+        if outdone and figure:
+            swing.sigma = _in_quadrature(swing.sigma, swing.capacity - figure.capacity)
         if figure and since_count < _JUST_COUNTED and _CLEARLY_SURER * figure.sigma < swing.sigma:
             return codes.ALREADY_COUNTED
-        fitted = any(not name.startswith("own_") for name in self.profile.enabled())
-        if fitted and leg.direction > 0 and not leg.paired and swing.unseen > 0.1:
+        if outdone and leg.direction > 0 and not leg.paired:
             return codes.TOO_UNCERTAIN
         adds_nothing = (
             figure

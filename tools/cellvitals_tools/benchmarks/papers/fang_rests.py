@@ -117,6 +117,8 @@ def table(data: Path) -> Table:
         "fang-rests", "Voltage from the first 50 s of `panasonic_pf` rests: mean (median) error, mV", header
     )
     for name, each in errors.items():
-        cells = (f"{figure(np.nanmean(at), 1)} ({figure(float(np.nanmedian(at)), 1)})" for at in each.T)
+        cells = (
+            f"{figure(float(np.nanmean(at)), 1)} ({figure(float(np.nanmedian(at)), 1)})" for at in each.T
+        )
         found.add(name, str(sum(line is not None for line in lines[name])), *cells)
     return found

@@ -1,8 +1,8 @@
 """Files as each release wrote them must open, whole, for ever. Never regenerate `samples`: add a version.
 
-They are of simulated cells. Each state in `v1` was saved after `field_life(4, 6, full_every=3)`. Those in
-`v1-more` are of packs, and of cells in mid-charge, under the same profiles. Each `.expected` is what the
-release itself reported.
+They are of simulated cells. Each state in `v1` and `v2` was saved after `field_life(4, 6, full_every=3)`.
+Those in `v1-more` are of packs, and of cells in mid-charge, under the same profiles. Each `.expected` is
+what the release itself reported.
 """
 
 import ast

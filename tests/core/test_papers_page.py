@@ -13,7 +13,7 @@ def test_writing_replaces_a_marked_table_and_nothing_else():
     table = Table("one", "Caption", ["a", "b"])
     table.add("row", 1.234)
     page = replace_tables(PAGE, [table])
-    assert page == PAGE.replace("old", "**Caption**\n\n| a | b |\n| --- | --- |\n| row | 1.23 |")
+    assert page == PAGE.replace("old", "**Caption**\n\n| a | b |\n|---|---|\n| row | 1.23 |")
     assert replace_tables(page, [table]) == page
 
 

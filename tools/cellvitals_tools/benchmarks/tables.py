@@ -27,8 +27,8 @@ class Table:
         self.rows.append([cell if isinstance(cell, str) else figure(cell) for cell in cells])
 
     def markdown(self) -> str:
-        lines = [self.header, ["---"] * len(self.header), *self.rows]
-        return f"**{self.caption}**\n\n" + "\n".join("| " + " | ".join(line) + " |" for line in lines)
+        header, *rows = ("| " + " | ".join(line) + " |" for line in [self.header, *self.rows])
+        return "\n".join([f"**{self.caption}**", "", header, "|---" * len(self.header) + "|", *rows])
 
 
 def figure(value: float, digits: int = 2) -> str:

@@ -1,5 +1,7 @@
 """One figure from many readings: how it moves, and how honest its sigma is."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 
@@ -232,9 +234,22 @@ def test_an_unseen_cell_is_followed_through_its_life_with_an_honest_sigma(fitted
     assert np.mean(error_ah <= 2 * sigma_ah) >= 0.9
 
 
+def watched(profile):
+    """A gauge, and its events by source and reason. A swing's reason depends on the figure when it ends."""
+    gauge, events = Gauge(profile.to_bytes()), Counter()
+
+    def note(reading):
+        source = probe.labels[reading.method]
+        events[source, None if source == "swing" else reading.reason] += 1
+
+    probe = Probe(gauge, note, lambda _: None)
+    return gauge, events
+
+
 def test_solving_in_slices_gives_the_estimates_of_solving_at_once(profile):
     rows = rows_of(field_life(4, 6, full_every=2).samples)
-    sliced, at_once = feed(Gauge(profile.to_bytes()), rows), Gauge(profile.to_bytes())
+    (sliced, sliced_events), (at_once, events) = watched(profile), watched(profile)
+    feed(sliced, rows)
     for dt_ms, current_ua, temperature_mc, _, voltage_uv in rows.tolist():
         at_once.update(dt_ms, current_ua, voltage_uv, temperature_mc)
         at_once.solve()
@@ -243,4 +258,4 @@ def test_solving_in_slices_gives_the_estimates_of_solving_at_once(profile):
     # The throughput that passes during a solve ages the filter a moment sooner.
     assert sliced.capacity_mah == pytest.approx(at_once.capacity_mah, abs=2)
     assert sliced.sigma_mah == pytest.approx(at_once.sigma_mah, abs=2)
-    assert sliced.revision == at_once.revision
+    assert events and sliced_events == events

@@ -32,8 +32,8 @@ benchmarks: .venv/installed
 	$(BENCH).physics --write docs/everyday.md
 	$(BENCH).papers $(DATA) --write docs/papers.md
 	$(BENCH).budgets $(DATA) --write docs/performance.md
-	$(BENCH).desktop $(DATA) --hours 48 --write docs/performance.md
 	$(BENCH).big_pack $(DATA) --write docs/performance.md
+	$(BENCH).desktop $(DATA) --hours 48 --write docs/performance.md
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

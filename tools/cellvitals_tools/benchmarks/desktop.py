@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cellvitals.units import GAP_MS
 from cellvitals_sim.profile import Profile, datasheet_profile, load_profile
 from cellvitals_sim.readers import open_log
 from cellvitals_sim.replay import Replay
@@ -26,7 +27,6 @@ from .rows import cell_name
 from .tables import Table, publish
 
 _ENGINES = ("fixed", "float")
-_LONGEST_STEP_S = 60
 # From a datasheet alone: laboratory cycles, random loads, drive cycles, LFP, and life on the road.
 _DATASHEET_SETS = ("nasa", "inr18650", "panasonic_pf", "a123_drive", "k2_lfp", "vehicles")
 
@@ -42,7 +42,7 @@ def _from_datasheet(path: Path) -> Profile:
 
 def _opening(samples: Samples, hours: float) -> Samples:
     """The first hours of logging, not counting gaps."""
-    logged_s = np.minimum(np.diff(samples.time_s, prepend=samples.time_s[0]), _LONGEST_STEP_S).cumsum()
+    logged_s = np.minimum(np.diff(samples.time_s, prepend=samples.time_s[0]), GAP_MS / 1000).cumsum()
     return select(samples, logged_s <= hours * 3600)
 
 

@@ -65,3 +65,21 @@ def test_a_file_is_written_as_it_was_read_and_another_version_is_left_alone(tmp_
         data = path.read_bytes()
         assert mpy.write(mpy.read(data)) == data
         assert tightened(b"M\x07" + data[2:]) == b"M\x07" + data[2:]
+
+
+def test_long_names_are_interned_and_other_constants_stay_as_they_were(tmp_path):
+    values = [
+        "time_to_empty_s",
+        "not a name, and long",
+        b"time_to_empty_s",
+        1 << 40,
+        "länger_als_zehn",
+        (1, "x"),
+    ]
+    source = "".join(f"V{at} = {value!r}\n" for at, value in enumerate(values))
+    (tmp_path / "source.py").write_text(source, encoding="utf-8")
+    (path,) = compile_mpy({"made": tmp_path / "source.py"}, tmp_path / "lib", line_numbers=False)
+    path.write_bytes(tightened(path.read_bytes()))
+    assert any(b"time_to_empty_s" in name for name in mpy.read(path.read_bytes()).names)
+    script = f"import made\nprint([getattr(made, 'V%d' % at) for at in range({len(values)})] == {values!r})"
+    assert list(run_wasm32(script, tmp_path)) == ["True"]

@@ -63,6 +63,13 @@ def number(value: int, signed: bool = False) -> bytes:
     return bytes(value >> 7 * at & 127 | (128 if at else 0) for at in reversed(range(count)))
 
 
+def as_name(constant: bytes) -> bytes | None:
+    """The stored name that spells a stored constant, if that is an identifier."""
+    text = constant[2:-1]
+    spells = constant[0] == _STRING and constant[1] == len(text) and text.decode().isidentifier()
+    return number(len(text) << 1) + text + b"\0" if spells else None
+
+
 class _Reader:
     def __init__(self, data: bytes, at: int = 0) -> None:
         self.data = data

@@ -4,7 +4,7 @@ from collections import Counter
 
 from ..shrinking.renaming import ARGUMENT
 from . import opcodes as op
-from .mpy import INTEGER, Function, Module, number
+from .mpy import INTEGER, Function, Module, as_name, number
 
 _ONE_BYTE = 128
 _WORD_BYTES = 4
@@ -33,6 +33,20 @@ def _pool_integers(module: Module) -> None:
             each.code, each.operand = op.LOAD_OBJECT, places[each.operand]
 
 
+def _intern_strings(module: Module) -> None:
+    """mpy-cross leaves a longer string as an object, which takes twice the heap of a name."""
+    loads = [each for function in module.functions() for each in function.code if each.code == op.LOAD_OBJECT]
+    places: dict[int, int] = {}
+    for each in loads:
+        name = as_name(module.constants[each.operand])
+        if name:
+            module.names += [name] * (name not in module.names)
+            each.code, each.operand = op.LOAD_STRING, module.names.index(name)
+        else:
+            each.operand = places.setdefault(each.operand, len(places))
+    module.constants = [module.constants[place] for place in places]
+
+
 def _order_names(module: Module) -> None:
     """The first is the file's own. It also stands for each argument that no caller spells."""
     functions = module.functions()
@@ -57,5 +71,6 @@ def pack(module: Module) -> None:
     for function in module.functions()[1:]:
         if [each.code for each in function.code[: len(_CLASS_OPENING)]] == _CLASS_OPENING:
             del function.code[: len(_CLASS_OPENING)]
+    _intern_strings(module)
     _pool_integers(module)
     _order_names(module)

@@ -72,7 +72,7 @@ class Scan:
         self._new_size = self._kept = self._odds = self._top = self.empty = 0
         self._least = self._range = self._steps = self._size = self._squares = self._width = 0
         self._crowded = False
-        self._prior = self._sigma_below = self._sigma_above = 0
+        self._prior = self._sigma_below = self._sigma_above = self._prior_cost = 0
         self._capacity = self._unseen = 0
         self.clear()
 
@@ -128,8 +128,9 @@ class Scan:
         self.unseen: float = 0  # the charge that lies beyond the leg's ends
         self._leaning: float = 0  # the mean of what tells one family's shapes apart: `kept`, or LFP's size
 
-    def expect(self, capacity: int, sigma_below: int, sigma_above: int) -> None:
+    def expect(self, capacity: int, sigma_below: int, sigma_above: int, cost: int) -> None:
         self._prior = capacity
+        self._prior_cost = cost
         self._sigma_below = sigma_below
         self._sigma_above = sigma_above
 
@@ -212,7 +213,7 @@ class Scan:
         off = self._capacity - self._prior
         off = min(abs(ar.div(off, self._sigma_above if off > 0 else self._sigma_below)), 8 * ONE)
         cost = (self._leg.points - self.first + _TRUST) * ar.ln(self._squares * (ONE // _TRUSTED_SQUARES))
-        cost += ar.mul(off, off) + self._odds
+        cost += ar.mul(off, off) + self._odds + self._prior_cost
         if self.total and cost > self._least_cost + _NEGLIGIBLE:
             return False
         best = not self.total or cost < self._least_cost

@@ -4,7 +4,7 @@ A leg is fitted to the cell's own curve, if one has been learnt, and to the fami
 better. Whenever they do, or a count has just given the capacity, the cell's own curve is learnt again.
 """
 
-from ..codes import ACCEPTED, ALREADY_COUNTED, NO_FIT, NO_LANDMARK, TEMPERATURE, TOO_UNCERTAIN
+from ..codes import ACCEPTED, ALREADY_COUNTED, NO_FIT, NO_LANDMARK, OUT_OF_RANGE, TEMPERATURE, TOO_UNCERTAIN
 from ..fixed import ONE
 from ..records import CellState, Climate, Swing
 from ..units import MISSING, POINT
@@ -28,6 +28,12 @@ if TYPE_CHECKING:
 _USUAL_CAPACITY = 92 * POINT
 _SIGMA_BELOW = 20 * POINT
 _SIGMA_ABOVE = 8 * POINT
+# But the rating may be wrong. Where a leg strains against those, larger cells are tried too.
+_STRAINED = 103 * POINT
+_OVERSIZE = _USUAL_CAPACITY + 3 * _SIGMA_ABOVE
+_OVERSIZE_SIGMA = 25 * POINT
+_OVERSIZE_COST = 5 * ONE
+_LARGEST = 145 * POINT  # any more may only be the largest size that was tried
 _LITTLE_KEPT = WHOLE // 5
 _OWN_LITTLE_KEPT = WHOLE * 45 // 100
 _OWN_ALL_KEPT = WHOLE * 105 // 100
@@ -170,8 +176,13 @@ class SwingFit:
                 scan.whiten(point, self._own_roughness if self._own else self._family_roughness)
             yield True
             self._expect()
-            for shape in range(2 if self._own else self._shapes):
+            for turn in range(2 if self._own else 2 * self._shapes):
                 yield True
+                if turn == self._shapes:
+                    if scan.capacity < _STRAINED and scan.total:
+                        break
+                    scan.expect(_OVERSIZE, POINT, _OVERSIZE_SIGMA, _OVERSIZE_COST)
+                shape = turn % self._shapes
                 self._aim(shape, steps)
                 for step in range(steps):
                     yield True
@@ -186,9 +197,9 @@ class SwingFit:
         if self._own:
             wear = self._wear
             wear.expect(self._swing.cell, self._leg.temperature_mc)
-            self._scan.expect(wear.capacity, wear.sigma, wear.sigma)
+            self._scan.expect(wear.capacity, wear.sigma, wear.sigma, 0)
         else:
-            self._scan.expect(_USUAL_CAPACITY, _SIGMA_BELOW, _SIGMA_ABOVE)
+            self._scan.expect(_USUAL_CAPACITY, _SIGMA_BELOW, _SIGMA_ABOVE, 0)
 
     def _aim(self, shape: int, steps: int) -> None:
         kind = self._kind
@@ -239,6 +250,11 @@ class SwingFit:
         unseen = scan.unseen // 100 * (_STRANGE_UNSEEN_PERCENT if self._kind.strange else _UNSEEN_PERCENT)
         sigma = hypot(ar, hypot(ar, ar.sqrt(scan.variance), unseen), hypot(ar, _LEAST_SIGMA, self._common))
         self._family_sigma = sigma
+        state = self._states[swing.cell]
+        outgrown = scan.capacity > max(_OVERSIZE, state.capacity + 2 * state.sigma)
+        if outgrown and state.capacity and not state.since_count:
+            swing.swapped = True  # what shorter legs gave was mostly the rating, and that is wrong
+            swing.sigma = swing.capacity = swing.own_share = 0
         if swing.sigma:
             ratio = min(ar.div(sigma, swing.sigma), 3 * ONE)
             ratio = ar.mul(ratio, ratio)
@@ -304,16 +320,17 @@ class SwingFit:
             worn = abs(learnt.capacity[cell] - int(swing.capacity))
             learnt.curve_doubt[cell] = min(POINT + learnt.sigma[cell] // 2 + worn // 2, ONE // 4) >> COARSER
         known = state.capacity and not swing.swapped
-        # Fitted methods read a partial leg better. The own curve may only be echoing an old capacity against
-        # them, and a lone charge leans on the rating, which is wrong if the profile is.
-        outdone = self._profile.fitted and swing.unseen > _NEARLY_WHOLE
-        if outdone and known:
+        # Fitted methods read a partial leg better, and the own curve may only be echoing an old capacity.
+        if known and self._profile.fitted and swing.unseen > _NEARLY_WHOLE:
             swing.sigma = hypot(self._ar, swing.sigma, swing.capacity - state.capacity)
+        counted = known and state.since_count
         agrees = known and abs(swing.capacity - state.capacity) < 2 * (swing.sigma + state.sigma)
         if known and self._just_counted() and self._count_holds():
             swing.reason = ALREADY_COUNTED
-        elif outdone and self._leg.direction > 0 and self._leg.pairs < 2:
-            swing.reason = TOO_UNCERTAIN
+        elif swing.capacity > _LARGEST:
+            swing.reason = OUT_OF_RANGE
+        elif self._leg.direction > 0 and self._leg.pairs < 2 and (self._profile.fitted or counted):
+            swing.reason = TOO_UNCERTAIN  # a lone charge leans on the rating, and the methods read it better
         elif swing.sigma > _WORST_SIGMA or (agrees and swing.sigma > state.sigma * 3 // 2):
             cold = self._climate.colder_mc(swing.temperature_mc) > 2 * _HARMLESS_MC
             swing.reason = TEMPERATURE if cold else TOO_UNCERTAIN

@@ -30,6 +30,7 @@ class Prior(NamedTuple):
     capacity: float
     sigma_below: float
     sigma_above: float
+    cost: float = 0.0
 
 
 class Shape(NamedTuple):
@@ -57,16 +58,18 @@ class Scan:
         self._depths, self._rested_v, self._lagged = leg.depths[used], leg.rested_v[used], leg.lagged[used]
         self._knees = np.clip(0.3 * CHARGE_A_VOLT * slow * (self._lagged + rate), -0.05, 0.2)
 
-    def fit(self, shapes: list[Shape], roughness: Roughness, prior: Prior) -> Fit | None:
-        grids = [self._try_sizes(shape, prior) for shape in shapes]
+    def fit(self, shapes: list[Shape], roughness: Roughness, *priors: Prior) -> Fit | None:
+        """The priors are the parts of a mixture, each with sizes of its own."""
+        grids = [self._try_sizes(shape, prior) for prior in priors for shape in shapes]
         misses_v, capacity, unseen, width = (np.concatenate(part) for part in zip(*grids, strict=True))
-        shape_of = np.repeat(np.arange(len(shapes)), len(width) // len(shapes))
+        prior_of, shape_of = np.divmod(np.arange(len(grids)).repeat(len(width) // len(grids)), len(shapes))
+        usual, below, above, prior_cost = np.array(priors)[prior_of].T
         root = np.linalg.cholesky(self._covariance(roughness))
         squares = 1 + (solve_triangular(root, misses_v.T, lower=True) ** 2).sum(axis=0) / _TRUST
-        off = (capacity - prior.capacity) / np.where(capacity > prior.capacity, *prior[:0:-1])
+        off = (capacity - usual) / np.where(capacity > usual, above, below)
         # Twice the negative logarithm of a Student's t, as the level of noise is left open.
         cost = (len(self._depths) + _TRUST) * np.log(squares) + np.minimum(off**2, 64)
-        cost += np.array([shape.cost for shape in shapes])[shape_of]
+        cost += np.array([shape.cost for shape in shapes])[shape_of] + prior_cost
         # A gauge goes through the grid in this order, and drops what is far worse than the best so far.
         cost[squares >= np.minimum(3 * np.minimum.accumulate(squares), 200)] = np.inf
         if np.isinf(cost).all():

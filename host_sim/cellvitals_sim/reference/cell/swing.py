@@ -17,6 +17,9 @@ from .leg import Leg
 from .scan import CHARGE_A_VOLT, Prior, Roughness, Scan, Shape
 
 _CELLS_IN_USE = Prior(0.92, 0.2, 0.08)
+_UNDERRATED = Prior(1.16, 0.01, 0.25, cost=5)
+_STRAINED = 1.03
+_LARGEST = 1.45
 # For a sloping curve, and for a flat one.
 _FAMILY_ROUGHNESS = Roughness(0.010, 0.042, 0.15), Roughness(0.030, 0.015, 0.15)
 _OWN_ROUGHNESS = Roughness(0.007, 0.012, 0.06), Roughness(0.020, 0.010, 0.06)
@@ -99,11 +102,17 @@ class SwingFit:
         just_counted = since_count < _JUST_COUNTED
         if swing.sigma and not just_counted and not self._families_may_help(swing, leg, own_sigma):
             return
-        fit = scan.fit(family_shapes(kind), _FAMILY_ROUGHNESS[kind.flat], _CELLS_IN_USE)
+        shapes, roughness = family_shapes(kind), _FAMILY_ROUGHNESS[kind.flat]
+        fit = scan.fit(shapes, roughness, _CELLS_IN_USE)
+        if not fit or fit.capacity >= _STRAINED:
+            fit = scan.fit(shapes, roughness, _CELLS_IN_USE, _UNDERRATED)
         if not fit:
             return
         of_unseen = fit.unseen * (0.6 if kind.strange else 0.06)
         sigma = _in_quadrature(fit.sigma, of_unseen, 0.012, common)
+        outgrown = figure and fit.capacity > max(_UNDERRATED.capacity, figure.capacity + 2 * figure.sigma)
+        if outgrown and np.isinf(since_count):
+            swing.swapped, swing.own_share, own_sigma = True, 0.0, 0.0  # the figure leant on a wrong rating
         if own_sigma:
             swing.own_share = 1 - 1 / (1 + min(sigma / swing.sigma, 3) ** 4)
         swing.capacity = fit.capacity + swing.own_share * (swing.capacity - fit.capacity)
@@ -151,12 +160,14 @@ class SwingFit:
         """A swing that is less sure than the figure, and agrees with it, leaves the figure alone."""
         if not swing.sigma:
             return codes.NO_FIT
-        outdone = swing.unseen > 0.1 and any(not name.startswith("own_") for name in self.profile.enabled())
-        if outdone and figure:
+        fitted = any(not name.startswith("own_") for name in self.profile.enabled())
+        if fitted and figure and swing.unseen > 0.1:
             swing.sigma = _in_quadrature(swing.sigma, swing.capacity - figure.capacity)
         if figure and since_count < _JUST_COUNTED and _CLEARLY_SURER * figure.sigma < swing.sigma:
             return codes.ALREADY_COUNTED
-        if outdone and leg.direction > 0 and not leg.paired:
+        if swing.capacity > _LARGEST:
+            return codes.OUT_OF_RANGE
+        if leg.direction > 0 and not leg.paired and (fitted or (figure and np.isfinite(since_count))):
             return codes.TOO_UNCERTAIN
         adds_nothing = (
             figure

@@ -71,14 +71,14 @@ class Memory:
         self._widening = beyond_mc * POINT_A_DEGREE + ratio - ONE
         return TEMPERATURE if beyond_mc > _FURTHEST_MC else CURRENT if ratio > _FURTHEST_RATIO else ACCEPTED
 
-    def answer(self, fade: float, noise: float, bias: int) -> None:
+    def answer(self, fade: float, gain_sigma: int, noise: float, bias: int) -> None:
         """Fill in the Reading. `fade` is the logarithm of the capacity now over the capacity then."""
         method = self._method
         ar = method.ar
         reading = method.reading
         then = self.capacity[reading.cell]
         reading.capacity = reading.level = ar.mul(then, ar.exp(max(-ONE, min(fade, _MOST_RISE))))
-        reading.lever = min(0, method.states[reading.cell].capacity - then)
+        reading.lever = ar.mul(gain_sigma, min(0, method.states[reading.cell].capacity - then))
         reading.noise = min(noise + self._widening, ONE)
         reading.offset = hypot(ar, reading.lever, bias)
         reading.sigma = hypot(ar, reading.offset, reading.noise)

@@ -42,8 +42,8 @@ class Memory:
         )
         return widening(conditions, event.temperature_c, event.current)
 
-    def answer(self, fade: float, noise: float, capacity: float, bias: float) -> Answer:
+    def answer(self, fade: float, gain_sigma: float, noise: float, capacity: float, bias: float) -> Answer:
         estimate = self.capacity * np.exp(np.clip(fade, -1, _MOST_RISE))
-        lever = min(0, capacity - self.capacity)
+        lever = gain_sigma * min(0, capacity - self.capacity)
         offset, noise = np.hypot(lever, bias), min(noise, 1)
         return Answer(estimate, np.hypot(offset, noise), offset, noise, estimate, lever)

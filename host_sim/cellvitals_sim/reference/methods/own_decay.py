@@ -16,11 +16,22 @@ GROUP = CV_GROUP
 SETTINGS = {"horizon_s": Setting(1000, 480, 24544)}
 FEATURES = tuple(f"slot_{index + 1}_c" for index in range(len(SLOT_EDGES_S) - 1))
 
-_POWER = 1.5
-_NOISE = 0.05
-_BIAS = 0.02
+_POWER = 1.9
+_GAIN_SIGMA = 0.25
+_NOISE = 0.1
+_BIAS = 0.03
 _FEWEST_SLOTS = 9
-_SPAN_SLOTS = 4
+_LOWEST_SHARE, _HIGHEST_SHARE = 0.125, 0.85
+_WIDEST_BAND, _NARROWEST_BAND = 3.5, 1.15
+
+
+def _seconds_between(low: float, high: float, shares: Floats) -> float:
+    """Of a current that runs straight from each slot's middle to the next."""
+    middle_s = (SLOT_EDGES_S[1:] + SLOT_EDGES_S[:-1])[: len(shares)] / 2
+    lower, upper = np.sort([shares[:-1], shares[1:]], axis=0)
+    upper += 2.0**-15
+    inside = np.clip(upper, low, high) - np.clip(lower, low, high)
+    return float(np.diff(middle_s) @ (inside / (upper - lower)))
 
 
 class Reference(ReferenceMethod):
@@ -52,7 +63,10 @@ class Reference(ReferenceMethod):
         last = int(np.isfinite(shares * memory.values).sum()) - 1
         if last < _FEWEST_SLOTS - 1:
             return codes.TOO_SHORT
-        then, now = (np.log(curve[last - _SPAN_SLOTS] / curve[last]) for curve in (memory.values, shares))
-        if min(then, now) < 0.05:
+        low = max(_LOWEST_SHARE, memory.values[last], shares[last])
+        high = min(_HIGHEST_SHARE, _WIDEST_BAND * low)
+        then, now = (_seconds_between(low, high, curve[: last + 1]) for curve in (memory.values, shares))
+        if high < _NARROWEST_BAND * low or not (then and now):
             return codes.NO_FIT
-        return memory.answer(_POWER * np.log(now / then), _NOISE / then + widen, use.capacity, _BIAS)
+        noise = _NOISE / np.log(high / low) + widen
+        return memory.answer(_POWER * np.log(then / now), _GAIN_SIGMA, noise, use.capacity, _BIAS)

@@ -15,7 +15,8 @@ from .incremental import FEATURES, GROUP, SETTINGS, SOURCE
 
 __all__ = ["FEATURES", "GROUP", "SETTINGS", "SOURCE", "Reference"]
 
-_NOISE = 0.007
+_GAIN_SIGMA = 0.75
+_NOISE = 0.008
 _BIAS = 0.01
 
 
@@ -44,11 +45,12 @@ class Reference(incremental.Reference):
         known = memory.values
         downwards = np.nan_to_num(np.where(np.isnan(known), bins, known))[::-1]
         depth = np.minimum((memory.top + np.cumsum(downwards) - downwards / 2)[::-1] / memory.capacity, 1)
-        power = 0.1 + 5 * depth**4
+        power = 0.05 + depth**2 + depth**3
         both = np.isfinite(known * bins)
         weight = np.sum((known * power**2)[both])
-        change = np.sum((known * power * np.log(bins / known))[both])
+        then, now = power[both] @ known[both], power[both] @ bins[both]
         np.copyto(known, bins * (memory.capacity / use.capacity) ** power, where=np.isnan(known))
         if weight < 0.001:
             return codes.TOO_SHORT
-        return memory.answer(change / weight, _NOISE / np.sqrt(weight) + widen, use.capacity, _BIAS)
+        fade = np.log(now / then) * then / weight
+        return memory.answer(fade, _GAIN_SIGMA, _NOISE / np.sqrt(weight) + widen, use.capacity, _BIAS)

@@ -67,3 +67,16 @@ def test_a_bent_model_gives_both_branches_of_equation_13(engine, ratio):
         equation_13(reading.features["tau_slow_h"] * 3600 / 2000), abs=BLOB_AH
     )
     assert reading.capacity_ah == approx(equation_13(ratio), abs=0.01)
+
+
+def test_each_stage_of_the_fall_gives_the_time_constant_that_holds_there(engine):
+    """The charge of each stage, over its fall in current, from the exact curve."""
+    truth = NCA.truth._replace(tau_slow_s=1500)
+    time_s = np.linspace(0, 2 * NCA.length_s, 40001)
+    fast_a, slow_a = truth.fast_a * np.exp(-time_s / truth.tau_fast_s), truth.slow_a * np.exp(-time_s / 1500)
+    left_as = fast_a * truth.tau_fast_s + slow_a * 1500
+    levels_a = (truth.fast_a + truth.slow_a) * np.exp(-np.arange(5) / 2)
+    expected_s = np.diff(np.interp(-levels_a, -fast_a - slow_a, left_as)) / np.diff(levels_a)
+    features = reading_of(NCA, truth, "tau_slow_h", 2000, -0.4739, 4.8617, engine).features
+    found_s = [3600 * np.exp(features[f"ln_stage_{stage}_tau_h"]) for stage in range(1, 5)]
+    assert found_s == approx(expected_s, rel=0.05)

@@ -31,6 +31,9 @@ _STEPS = 4
 _FAST = 0
 _SLOW = 1
 _ONE_OVER_E = 385750
+_STAGES = 4
+_LEFT_BY_A_STAGE = 635993  # of the current: two stages leave 1/e
+_STAGES_TO_ONE_OVER_E = 2
 _LONGEST_STEP = ONE // 2  # in the logarithm of a time constant
 _CONVERGED = ONE // 25  # the step after one this small would be under a thousandth
 _WANDERING = ONE // 4
@@ -48,6 +51,8 @@ _MEAN_TAU_H = 4
 _CURRENT = 5  # fast, then slow
 _SHARE_TO_COME = 7
 _CONDUCTANCE = 8
+_LN_KNEE_SLOPE = 9
+_LN_STAGE_TAU_H = 10  # of each stage
 # Places in the ledger.
 _TAU_MS = OWN_PLACES  # fast, then slow
 _T_I2_MS = OWN_PLACES + 2
@@ -57,7 +62,8 @@ _CURRENT_UA = OWN_PLACES + 3  # fast, then slow
 @install
 class CvDecay(CvMethod):
     """Features: the fast, slow and mean time constants in hours; both currents; the share yet to come, if
-    the steps settled; and the conductance, which needs no split into two parts.
+    the steps settled. The rest need no split into two parts: the conductance, and the logarithms of CC's
+    last slope and of the time constant over each stage of the fall.
     """
 
     name = label = "cv_decay"
@@ -74,6 +80,9 @@ class CvDecay(CvMethod):
         self._amplitude = ar.numbers(2)  # the charge that each part would deliver in the end
         self._best = 0  # how much of the curve the best candidate explains
         self._t_i2_ms = 0
+        self._stages = self._level = 0  # how many the current has fallen through, and to where
+        self._charge: float = 0  # by then
+        self._whole_tau_h: float = 0  # of the one exponential that gives as much while it falls to 1/e
         self._settled = False
         self._rated_uah = inputs.profile.rated_uah
         self._part = self._with_slope = 0
@@ -89,24 +98,18 @@ class CvDecay(CvMethod):
             if slots < _FEWEST_SLOTS:
                 yield False
                 continue
+            self._stages = self._charge = 0
+            self._level = cv_start(self.curve.cc_current)
             for slot in range(slots):
-                if slot % 3 == 0:
-                    yield True
+                yield True
                 self._load(self.ar, slot, slots)
-            fallen = 1
-            level = mul(cv_start(self.curve.cc_current), _ONE_OVER_E)
-            while fallen < slots and self.curve.mean(fallen) > level:
-                fallen += 1
-                if fallen % 3 == 0:
+                while slot and self._stages < _STAGES and self._end_stage(self.ar, slot):
                     yield True
-            yield True
-            if fallen == slots:
+            if self._stages < _STAGES_TO_ONE_OVER_E:
                 yield False
                 continue
-            self.reading.reason = ACCEPTED
-            whole_h = self._whole_tau_h(self.ar, fallen, level)
-            self.reading.clue = self.conductance(self.ar.div(ONE, whole_h))
-            self.reading.features[_CONDUCTANCE] = self.reading.clue
+            yield True
+            self._report_conductance(self.ar)
             while next(self._sweeper):
                 yield True
             if self._best:
@@ -118,21 +121,45 @@ class CvDecay(CvMethod):
             if parted:
                 self._report(self.ar, length_h, self.curve.charge_at[slots])
             else:
-                self._tau[_FAST] = self._tau[_SLOW] = max(_SHORTEST_TAU, self.ar.div(whole_h, length_h))
+                self._tau[_FAST] = self._tau[_SLOW] = max(
+                    _SHORTEST_TAU, self.ar.div(self._whole_tau_h, length_h)
+                )
                 while next(self._single_fitter):
                     yield True
             yield True
             self._publish(self.ar, length_h, _MAGNIFY if parted else 1)
             yield False
 
-    def _whole_tau_h(self, ar: "Any", slot: int, level: int) -> float:
-        """Of the one exponential that gives as much charge while it falls to `level`, as in this slot."""
+    def _end_stage(self, ar: "Any", slot: int) -> bool:
+        """Whether the current has fallen through another stage by this slot.
+
+        Wear slows the late stages most. A charger's level and the wiring's resistance move the early ones.
+        """
         curve = self.curve
+        level = mul(self._level, _LEFT_BY_A_STAGE)
+        mean = curve.mean(slot)
+        if mean > level:
+            return False
         before = curve.mean(slot - 1)
-        share = max(0, min(ar.div(before - level, before - curve.mean(slot)), ONE))
+        share = max(0, min(ar.div(before - level, before - mean), ONE))
         charge = (curve.charge_at[slot - 1] + curve.charge_at[slot]) // 2
         charge += ar.mul((curve.charge_at[slot + 1] - curve.charge_at[slot - 1]) // 2, share)
-        return ar.div(charge, cv_start(curve.cc_current) - level)
+        if charge > self._charge:
+            tau_h = ar.div(charge - self._charge, self._level - level)
+            self.reading.features[_LN_STAGE_TAU_H + self._stages] = ar.ln(tau_h)
+        self._stages += 1
+        self._level = level
+        self._charge = charge
+        if self._stages == _STAGES_TO_ONE_OVER_E:
+            self._whole_tau_h = ar.div(charge, cv_start(curve.cc_current) - level)
+        return True
+
+    def _report_conductance(self, ar: "Any") -> None:
+        reading = self.reading
+        reading.reason = ACCEPTED
+        reading.features[_CONDUCTANCE] = reading.clue = self.conductance(ar.div(ONE, self._whole_tau_h))
+        if self.curve.knee_slope > 0:
+            reading.features[_LN_KNEE_SLOPE] = ar.ln(self.curve.knee_slope)
 
     def _fit_single(self, squares: "Any") -> "Iterator[bool]":
         while True:

@@ -14,7 +14,9 @@ from ..trace import Event, Measurement
 SOURCE = "cv_decay"
 GROUP = CV_GROUP
 SETTINGS = {"horizon_s": Setting(1000, 480, 24544)}
-FEATURES = ("tau_fast_h", "tau_slow_h", "tau_mean_h", "fast_c", "slow_c", "end_share", "conductance")
+_OF_TWO_PARTS = ("tau_fast_h", "tau_slow_h", "tau_mean_h", "fast_c", "slow_c", "end_share")
+STAGES = tuple(f"ln_stage_{stage + 1}_tau_h" for stage in range(4))
+FEATURES = (*_OF_TWO_PARTS, "conductance", "ln_knee_slope", *STAGES)
 
 _FEWEST_SLOTS = 8
 _CANDIDATES = 3
@@ -84,25 +86,30 @@ def fit_decay(edge_s: Floats, edge_charge: Floats) -> Measurement:
     return Measurement(np.r_[tau_h, current @ tau_h / current.sum(), current, end_share])
 
 
-def whole_tau_h(edge_s: Floats, edge_charge: Floats, start: float) -> float | None:
-    """Of the one exponential that gives as much charge while it falls to 1/e; None if it never did."""
-    current, level = np.diff(edge_charge) / np.diff(edge_s) * 3600, start / np.e
+def charge_down_to(level: float, edge_s: Floats, edge_charge: Floats) -> float:
+    """What has been taken when the current first falls to the level; NaN if it never does."""
+    current = np.diff(edge_charge) / np.diff(edge_s) * 3600
     below = 1 + np.flatnonzero(current[1:] <= level)
     if not len(below):
-        return None
+        return np.nan
     either_side = [below[0], below[0] - 1]
-    charge = np.interp(level, current[either_side], (edge_charge[1:] + edge_charge[:-1])[either_side] / 2)
-    return float(charge / (start - level))
+    return float(
+        np.interp(level, current[either_side], (edge_charge[1:] + edge_charge[:-1])[either_side] / 2)
+    )
 
 
 class Reference(ReferenceMethod):
     def measure(self, event: Event, capacity: float | None) -> Measurement:
         curve: Curve = event.data
         slots = curve.slots(self.settings["horizon_s"])
-        tau_h = whole_tau_h(*slots, KNEE * curve.cc_current) if len(slots[0]) > _FEWEST_SLOTS else None
-        if tau_h is None:
+        levels = KNEE * curve.cc_current * np.exp(-np.arange(len(STAGES) + 1) / 2)
+        charges = np.array([0, *(charge_down_to(level, *slots) for level in levels[1:])])
+        whole_tau_h = charges[2] / (levels[0] - levels[2])  # down to 1/e
+        if len(slots[0]) <= _FEWEST_SLOTS or np.isnan(whole_tau_h):
             return Measurement(reason=codes.TOO_SHORT)
         parts = fit_decay(*slots)
-        parted = np.full(len(FEATURES) - 1, np.nan) if parts.reason else parts.features
-        conductance = curve.conductance(1 / tau_h)
-        return Measurement(np.r_[parted, conductance], clue=conductance)
+        parted = np.full(len(_OF_TWO_PARTS), np.nan) if parts.reason else parts.features
+        conductance = curve.conductance(1 / whole_tau_h)
+        plain = np.r_[curve.knee_slope, -np.diff(charges) / np.diff(levels)]
+        logarithms = np.log(np.where(plain > 0, plain, np.nan))
+        return Measurement(np.r_[parted, conductance, logarithms], clue=conductance)

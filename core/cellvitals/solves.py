@@ -4,6 +4,7 @@ from .codes import OUT_OF_RANGE, TEMPERATURE
 from .estimation.fusion import Fusion
 from .estimation.models import Models
 from .figures import Figures
+from .formats.profile import method_entries
 from .methods.method import Inputs, Method
 from .sensing.totals import Totals
 from .sources import SWING
@@ -23,13 +24,13 @@ class Solves:
     def __init__(
         self, inputs: Inputs, methods: "list[Method]", fusion: Fusion, figures: Figures, totals: Totals
     ) -> None:
-        self._entries = inputs.profile.methods
+        self._models_at = [entry.models_at for entry in method_entries(inputs.profile.blob)]
         self._cells = inputs.block.cells
         self._agenda = inputs.agenda
         self._reading = inputs.reading
         self._ledger = inputs.ledger
         self._methods = methods
-        self._models = Models(inputs.profile.blob, inputs.ar, inputs.reading)
+        self._models = Models(inputs.profile.blob, inputs.ar, inputs.reading, inputs.squares)
         self._fusion = fusion
         self._figures = figures
         self._totals = totals
@@ -68,17 +69,22 @@ class Solves:
                         yield
                     if reading.quiet:
                         continue
+                    failed = False
                     if not reading.reason and not reading.sigma:  # it gave features, and no figures
                         yield
-                        self._models.choose(self._entries[index].models_at)
+                        self._models.choose(self._models_at[index])
                         while next(self._models.solver):
                             yield
                         self._check_against_charge()
-                        self._fusion.trial.judge(reading)
+                        belief = self._fusion.beliefs[cell]
+                        failed = self._fusion.trial.judge(reading, belief, self._totals.taken)
                     self._announce()
                     if method.uncalibrated:  # a vote is fused as a swing is: it has no offset of its own
                         reading.source = SWING
-                    if not reading.reason:
+                    if failed:
+                        reading.cell = 0
+                        reading.per_cell = False
+                    if failed or not reading.reason:
                         while next(self._fuser):
                             yield
                 self._agenda.waiting &= ~(1 << method.source)
@@ -116,7 +122,7 @@ class Solves:
             self.on_reading(reading)
 
     def _fuse(self) -> "Iterator[bool]":
-        """Take the Reading in, for its own cell or for all."""
+        """Take the Reading in, for its own cell or for all. A declined one has failed the profile's trial."""
         reading = self._reading
         figures = self._figures
         while True:
@@ -127,15 +133,17 @@ class Solves:
                 figures.state_of(cell)
                 figures.fusing = cell
                 yield True
-                while next(self._fusion.solver):
+                if reading.reason:
+                    self._fusion.discredit(cell)
+                while not reading.reason and next(self._fusion.solver):
                     yield True
                 yield True
                 figures.fusing = UNKNOWN
                 figures.state_of(cell)
                 self._fusion.rank()
                 self._totals.revise()
-                for index in range(len(self._entries) if self._fusion.counted else 0):
+                for index in range(len(self._models_at) if self._fusion.counted else 0):
                     self._methods[index].on_counted(cell)
-                if self.on_fused:
+                if self.on_fused and self._fusion.beliefs[cell].repeats:
                     self.on_fused(reading)
             yield False

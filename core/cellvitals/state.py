@@ -4,6 +4,7 @@ from .formats.fields import FieldSection
 from .formats.filters import FilterSection
 from .formats.framing import CHECKSUM_BYTES, VALUE_BYTES, VERSION_AT, Pen, get, put, put_heading, sections
 from .formats.layout import SECTIONS
+from .formats.profile import method_entries
 from .formats.record import (
     CELLS_AT,
     SAME_PROFILE,
@@ -50,7 +51,7 @@ class StateCodec:
         profile = parts.profile
         self._fingerprints = {
             method.source: entry.fingerprint(profile.blob)
-            for method, entry in zip(parts.methods, profile.methods)
+            for method, entry in zip(parts.methods, method_entries(profile.blob))
         }
         self._sections: list[Any] = [
             FilterSection(parts.fusion.entries, self._fingerprints, parts.fusion.beliefs)

@@ -11,7 +11,7 @@ from .codes import DISCHARGE
 from .estimation.fusion import Fusion
 from .figures import Figures
 from .fixed import ONE
-from .formats.profile import Profile
+from .formats.profile import Profile, method_entries
 from .indicators import Indicators
 from .methods.counted import Counted
 from .methods.cv_decay import CvDecay
@@ -60,7 +60,8 @@ class Parts:
         self.cell = cell = CellModel(profile, ar, block, frame, states, agenda, self.climate)
 
         inputs = Inputs(profile, ar, block, states, agenda, cell.ocv)
-        named = [find_method(entry.name)(inputs, entry.settings) for entry in profile.methods]
+        entries = method_entries(profile.blob)
+        named = [find_method(entry.name)(inputs, entry.settings) for entry in entries]
         self.counted = Counted(inputs, self.climate)
         # A count follows the profile's methods, so that it teaches them their offsets on the same charge.
         self.methods: list[Method] = named + [self.counted, SwingMethod(inputs, cell.swing, cell.fit)]
@@ -71,7 +72,7 @@ class Parts:
         self.ledger = inputs.ledger
         self.indicators = [Indicators(inputs.ledger, index) for index in range(cells)]
 
-        sources = [(method.source, entry.group) for method, entry in zip(named, profile.methods)]
+        sources = [(method.source, entry.group) for method, entry in zip(named, entries)]
         self.fusion = Fusion(profile, ar, cells, sources, inputs.reading)
         self.figures = Figures(self.fusion, cell, self.framer, frame, states)
         self.solves = Solves(inputs, self.methods, self.fusion, self.figures, self.totals)

@@ -247,7 +247,8 @@ def watched(profile):
 
 
 def test_solving_in_slices_gives_the_estimates_of_solving_at_once(profile):
-    rows = rows_of(field_life(4, 6, full_every=2).samples)
+    # A cell that loses several points a cycle looks strained, and then a count's doubt hangs on the figure.
+    rows = rows_of(field_life(4, 6, full_every=2, wear=(0.1, 0.3)).samples)
     (sliced, sliced_events), (at_once, events) = watched(profile), watched(profile)
     feed(sliced, rows)
     for dt_ms, current_ua, temperature_mc, _, voltage_uv in rows.tolist():

@@ -130,20 +130,75 @@ def test_a_method_turns_blocks_into_a_reading(profile):
     assert list(inputs.reading.features[OWN_FEATURES : OWN_FEATURES + 4]) == [10 * 2400] * 4
 
 
-def test_the_fusion_gains_nothing_from_repeating_a_biased_source_and_much_from_a_count():
-    reading, state = Reading(fixed), CellState()
-    cell_type = SimpleNamespace(prior_capacity=85 * POINT, prior_sigma=30 * POINT, fade_per_cycle=POINT // 5)
-    fusion = Fusion(cell_type, fixed, 1, [(sources.CV_DECAY, 0)], reading)
+class LoneFusion:
+    """A Fusion with one source. Everything is in points."""
 
-    def sigma_points_after(source, **points):
-        reading.clear(0)
-        reading.source = source
-        vars(reading).update({name: value * POINT for name, value in points.items()})
-        while next(fusion.solver):
+    def __init__(self):
+        self._reading, self._state = Reading(fixed), CellState()
+        cell_type = SimpleNamespace(
+            prior_capacity=85 * POINT, prior_sigma=30 * POINT, fade_per_cycle=POINT // 5
+        )
+        self._fusion = Fusion(cell_type, fixed, 1, [(sources.CV_DECAY, 0)], self._reading)
+
+    def after(self, cycles):
+        """The capacity and its sigma."""
+        self._fusion.expose(cycles * fixed.ONE)
+        self._fusion.report(0, self._state)
+        return self._state.capacity / POINT, self._state.sigma / POINT
+
+    def take(self, source, **points):
+        self._reading.clear(0)
+        self._reading.source = source
+        vars(self._reading).update({name: value * POINT for name, value in points.items()})
+        while next(self._fusion.solver):
             pass
-        fusion.report(0, state)
-        return state.sigma / POINT
+        return self.after(0)
 
-    repeated = [sigma_points_after(sources.CV_DECAY, level=85, lever=3, offset=3, noise=1) for _ in range(20)]
-    assert min(repeated) > 3
-    assert sigma_points_after(sources.COUNTED, capacity=83, sigma=1) < 1.2
+    def read(self, level, offset=3):
+        self.after(1)
+        return self.take(sources.CV_DECAY, level=level, lever=3, offset=offset, noise=1)
+
+    def count(self, capacity):
+        return self.take(sources.COUNTED, capacity=capacity, sigma=1)
+
+
+def test_the_fusion_gains_nothing_from_repeating_a_biased_source_and_much_from_a_count():
+    fusion = LoneFusion()
+    repeated = [fusion.take(sources.CV_DECAY, level=85, lever=3, offset=3, noise=1) for _ in range(20)]
+    assert min(sigma for _, sigma in repeated) > 3
+    assert fusion.count(83)[1] < 1.2
+
+
+def test_a_sure_reading_replaces_a_rough_first_one_at_once():
+    fusion = LoneFusion()
+    fusion.read(45, offset=11)
+    assert fusion.read(92)[0] == pytest.approx(92, abs=2)
+
+
+def test_a_reading_above_the_figure_moves_it_less_than_one_as_far_below():
+    moves = []
+    for level in (82, 88):
+        fusion = LoneFusion()
+        before = [fusion.read(85) for _ in range(10)][-1][0]
+        moves.append(fusion.read(level)[0] - before)
+    assert 0 < moves[1] < -moves[0] / 2
+
+
+def test_a_run_of_readings_well_above_a_count_still_prevails():
+    fusion = LoneFusion()
+    fusion.read(65)
+    fusion.count(65)
+    assert [fusion.read(90) for _ in range(40)][-1][0] == pytest.approx(90, abs=4)
+
+
+def test_counts_teach_how_fast_doubt_grows_and_use_alone_never_moves_the_figure():
+    sigmas = []
+    for second in (90, 86):
+        fusion = LoneFusion()
+        fusion.count(90)
+        fusion.after(20)
+        counted, _ = fusion.count(second)
+        capacity, sigma = fusion.after(20)
+        assert capacity == pytest.approx(counted, abs=0.2)
+        sigmas.append(sigma)
+    assert sigmas[0] < 0.7 * sigmas[1]

@@ -48,3 +48,11 @@ def test_a_datasheet_profile_follows_real_cells_from_one_count(shared):
 def test_the_wrong_profile_declines_or_stays_within_two_sigma(shared, profile, cells):
     scores = score(logs_of(shared, cells)[0], "window", load_profile(profile))
     assert "fused" not in scores or scores["fused"]["within_2_sigma"] >= 0.9
+
+
+@pytest.mark.parametrize(
+    ("profile", "cells"), [("nasa", "samsung30q"), ("nasa", "inr18650"), ("calce", "nasa")]
+)
+def test_a_larger_cell_than_the_profiles_is_declined_or_within_two_sigma(shared, profile, cells):
+    scores = score(logs_of(shared, cells)[0], "field", load_profile(profile))
+    assert "fused" not in scores or scores["fused"]["within_2_sigma"] >= 0.9

@@ -1,6 +1,7 @@
 """The filter's prediction step: it carries a Belief over the wear since its last reading.
 
-Time is measured in wear: the capacity that a cell of this type would lose over the same exposure.
+Time is measured in wear: the capacity that the cell would lose over the same exposure, at its type's pace or
+at that between its own counts. Wear adds doubt, and moves the figure only along a trend that readings showed.
 """
 
 from ..fixed import ONE
@@ -13,7 +14,6 @@ from .belief import (
     TENTHS,
     TREND,
     VAGUE,
-    WANDER,
     Belief,
 )
 
@@ -25,12 +25,17 @@ if TYPE_CHECKING:
     from ..formats.profile import Profile
 
 _MOST_WEAR = 4 * ONE
-_TREND_WANDER = 4 * ONE  # the variance that a unit of wear adds to the trend
+_WANDER = ONE // 4  # the variance that a unit of wear adds to the capacity
+_TREND_WANDER = 6 * ONE  # and to the trend
+_FIRST_TREND_VARIANCE = ONE * 3 // 2
 _TREND_MEMORY = 30  # units of wear
-_SAME_GROUP = ONE * 7 // 10  # the correlation between two sources' offsets
-_OTHER_GROUP = ONE * 3 // 10
+_OFFSET_MEMORY = ONE * 2 // 3
+_SAME_GROUP = ONE * 8 // 10  # the correlation between two sources' offsets
+_OTHER_GROUP = ONE // 2
 _SAME_EVENT = ONE // 10 // CYCLES_AN_EXPOSURE
 _MOST_REPEATS = 16
+_TELLING_EXPOSURE = 10 * ONE // CYCLES_AN_EXPOSURE  # counts closer together differ mostly by their errors
+_SLOWEST_FADE = ONE * 3 // 10000 * TENTHS * CYCLES_AN_EXPOSURE
 
 
 class Ageing:
@@ -51,7 +56,13 @@ class Ageing:
         self.solver = self._solve()
 
     def wear(self, belief: Belief) -> float:
-        return min(self._ar.mul(belief.exposure, self._fade), _MOST_WEAR)
+        return min(self._ar.mul(belief.exposure, belief.fade or self._fade), _MOST_WEAR)
+
+    def learn_pace(self, belief: Belief, change: float) -> None:
+        """A count has come this far from the one before."""
+        if belief.since_count > _TELLING_EXPOSURE:
+            pace = max(_SLOWEST_FADE, self._ar.div(change, belief.since_count))
+            belief.fade = ((belief.fade or self._fade) + 2 * pace) // 3
 
     def _solve(self) -> "Iterator[bool]":
         ar = self._ar
@@ -66,7 +77,7 @@ class Ageing:
             if first or wear:
                 self._follow_trend(belief, wear)
                 yield True
-                kept = 0 if first else ar.div(ONE, ONE + wear)  # an offset lasts about a unit of wear
+                kept = 0 if first else ar.div(_OFFSET_MEMORY, _OFFSET_MEMORY + wear)
                 self._fade_offsets(belief, wear, kept)
                 renewed = ONE - ar.mul(kept, kept)
                 for row in range(self._size):
@@ -81,7 +92,7 @@ class Ageing:
     def _start(self, belief: Belief) -> None:
         belief.means[CAPACITY] = self._prior
         belief.covariance[CAPACITY] = VAGUE
-        belief.covariance[belief.at(TREND, TREND)] = ONE
+        belief.covariance[belief.at(TREND, TREND)] = _FIRST_TREND_VARIANCE
 
     def _follow_trend(self, belief: Belief, wear: float) -> None:
         """capacity += wear * trend, and its variance with it."""
@@ -91,7 +102,7 @@ class Ageing:
         self._kept[TREND] = self._ar.div(ONE, ONE + wear // _TREND_MEMORY)
         means[CAPACITY] += mul(wear, means[TREND])
         means[TREND] = mul(self._kept[TREND], means[TREND])
-        growth = 2 * covariance[TREND] + mul(wear, covariance[belief.at(TREND, TREND)]) + WANDER
+        growth = 2 * covariance[TREND] + mul(wear, covariance[belief.at(TREND, TREND)]) + _WANDER
         covariance[CAPACITY] = min(covariance[CAPACITY] + mul(wear, growth), MOST_VARIANCE)
 
     def _fade_offsets(self, belief: Belief, wear: float, kept: float) -> None:

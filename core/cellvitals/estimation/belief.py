@@ -9,7 +9,6 @@ if TYPE_CHECKING:
 TENTHS = 10
 VAGUE = 16 * ONE  # the variance of a capacity that nothing is known of
 MOST_VARIANCE = 4 * VAGUE
-WANDER = ONE * 4 // 10  # the variance that a unit of wear adds to the capacity
 CYCLES_AN_EXPOSURE = 16
 # Places in the filter. Each source's offset follows, in sigmas of its size.
 CAPACITY = 0
@@ -27,6 +26,7 @@ class Belief:
         self.repeats = 0  # readings of this same event; 0 before the first of all
         self.last_count: float = 0
         self.since_count = 0  # the exposure since a count, plus one step; 0 before the first
+        self.fade: float = 0  # in a unit of exposure, as its own counts have shown; 0 until they have
 
     def at(self, row: int, column: int) -> int:
         """Where an entry of the covariance lies. In the row of CAPACITY, that is its column."""
@@ -37,4 +37,4 @@ class Belief:
         for index in range(len(self.covariance)):
             self.covariance[index] = self.means[index % len(self.means)] = 0
         self.exposure = self.repeats = self.since_count = 0
-        self.surprise = self.bias = self.last_count = 0
+        self.surprise = self.bias = self.last_count = self.fade = 0

@@ -7,10 +7,10 @@ filter surer; only a count can tell the two apart. docs/design.md has the reason
 from ..fixed import ONE
 from ..least_squares import bounded
 from ..records import CellState, Reading
-from ..sources import CAPACITY_ENTRY, COUNTED, ENTRIES_A_SOURCE, SWING, TREND_ENTRY
+from ..sources import CAPACITY_ENTRY, COUNTED, ENTRIES_A_SOURCE, TREND_ENTRY
 from ..units import HUGE
 from .ageing import Ageing
-from .belief import CAPACITY, CYCLES_AN_EXPOSURE, MOST_VARIANCE, TENTHS, TREND, VAGUE, WANDER, Belief
+from .belief import CAPACITY, CYCLES_AN_EXPOSURE, MOST_VARIANCE, TENTHS, TREND, VAGUE, Belief
 from .trial import Trial
 
 TYPE_CHECKING = False
@@ -20,21 +20,24 @@ if TYPE_CHECKING:
 
     from ..formats.profile import Profile
 
-# A bias repeats, so as noise it counts for more. A method's claims are trusted less than a swing's.
-_EXCESS_WEIGHT = 2
-_METHODS_EXCESS_WEIGHT = 3
+_EXCESS_WEIGHT = 2  # a bias repeats, so as noise it counts for more
+_METHODS_CAUTION = 2  # a method's claim to be less biased than the figure is trusted less than a swing's
 _OUTLIER = ONE * 5 // 2  # in sigmas
-_METHODS_OUTLIER = 2 * ONE
+_METHODS_OUTLIER = ONE * 8 // 5
+_LIKELY_RISE = ONE * 7 // 10
+_BEYOND_COUNT = 4  # times the noise, of a reading that would lift the figure further above a count
 _MOST_MISS = 8 * ONE
 _SURPRISE_MEMORY = 5  # events
 _SCATTER_MEMORY = 4
 _MOST_SCATTER = 16 * ONE
 _KNEE_SURPRISE = ONE * 5 // 4  # in sigmas
+_UNSEEN_WANDER = ONE * 4 // 10  # more than the filter adds, as no reading has looked for a knee in that wear
 _PRIOR_TAIL = 32  # the further a cell reads from its type, the less the type says of it
 _FLOOR = ONE // 400  # half a point, squared: the shunt's gain never averages out
-_DISCORD = 5  # a fifth of an outlier's miss becomes doubt
+_DISCORD = 4  # a quarter of an outlier's miss becomes doubt
 _MOST_GAIN_ERROR = ONE * 7 // 4
 _FAR = ONE // 2  # five points: a count nearer than this is always believed
+_DISCREDITED_BIAS = 4 * ONE
 
 
 class Fusion:
@@ -50,7 +53,7 @@ class Fusion:
         self.entries = [CAPACITY_ENTRY, TREND_ENTRY] + [source * ENTRIES_A_SOURCE for source, _ in sources]
         self._size = len(self.entries)
         self.beliefs = [Belief(ar, self._size) for _ in range(cells)]
-        self.trial = Trial(self.beliefs)
+        self.trial = Trial(self._prior, self._prior_sigma)
         self.weakest = 0  # the cell with the least capacity, among those that have a figure
         self.counted = False  # whether the latest reading was a count, and believed
         self._ageing = Ageing(profile, ar, self.beliefs, [group for _, group in sources], reading)
@@ -59,6 +62,7 @@ class Fusion:
         self.scatter = ar.numbers(self._size)
         self._miss: float = 0  # the reading, less what was expected
         self._excess: float = 0  # the variance of its bias, beyond what its source's offset stands for
+        self._released: float = 0  # of the figure's bias, as variance
         self._discord: float = 0
         self.solver = self._solve(ar)
 
@@ -81,13 +85,24 @@ class Fusion:
             return
         wear = self._ageing.wear(belief)
         variance = belief.covariance[CAPACITY] + ar.mul(belief.bias, belief.bias)
-        variance += ar.mul(wear, WANDER + ar.mul(wear, belief.covariance[belief.at(TREND, TREND)]))
+        variance += ar.mul(wear, _UNSEEN_WANDER + ar.mul(wear, belief.covariance[belief.at(TREND, TREND)]))
         # What is known of the cell type applies now, and once: the filter itself starts from nothing.
         off = self._prior - belief.means[CAPACITY]
         prior = ar.mul(self._prior_sigma, self._prior_sigma) + ar.mul(off, off) // _PRIOR_TAIL
         share = ar.div(variance, variance + prior)
+        least = 0
+        if self.trial.rules_out(belief):
+            share = 0
+            least = 0 if belief.last_count else self.trial.largest
         state.sigma = int(ar.sqrt(ar.mul(variance, ONE - share) + _FLOOR)) // TENTHS
-        state.capacity = int(belief.means[CAPACITY] + ar.mul(share, off)) // TENTHS
+        state.capacity = max(least, int(belief.means[CAPACITY] + ar.mul(share, off)) // TENTHS)
+
+    def discredit(self, cell: int) -> None:
+        """The profile has failed its trial, so what its methods said of the cell is all but worthless."""
+        belief = self.beliefs[cell]
+        self.counted = False
+        if belief.repeats and not belief.since_count:
+            belief.bias = _DISCREDITED_BIAS
 
     def rank(self) -> None:
         """Find the weakest cell, by the filters' own means."""
@@ -115,8 +130,8 @@ class Fusion:
                 noise = self._weigh_count(belief, expected)
             else:
                 self._measure_miss(belief, slot, lever)
-                if reading.source == SWING:
-                    expected += self._release_bias(belief)
+                self._release_bias(belief, 1 if slot == CAPACITY else _METHODS_CAUTION)
+                expected += self._released
                 noise = self._judge_noise(slot, expected)
                 yield True
                 noise = self._weigh_reading(belief, slot, expected, noise)
@@ -147,14 +162,13 @@ class Fusion:
         miss = self._reading.level * TENTHS - belief.means[CAPACITY] - mul(lever, belief.means[slot])
         self._miss = max(-_MOST_MISS, min(_MOST_MISS, miss))
 
-    def _release_bias(self, belief: Belief) -> float:
-        """A swing that is less biased than the figure frees the difference, as variance, and returns it."""
-        released = self._ar.mul(belief.bias, belief.bias) - self._excess
-        if released <= 0:
-            return 0
-        belief.covariance[CAPACITY] += released
-        belief.bias = self._ar.sqrt(self._excess)
-        return released
+    def _release_bias(self, belief: Belief, caution: int) -> None:
+        """A reading that is less biased than the figure frees the difference, as variance."""
+        kept = caution * self._excess
+        self._released = max(0, self._ar.mul(belief.bias, belief.bias) - kept)
+        if self._released:
+            belief.covariance[CAPACITY] += self._released
+            belief.bias = self._ar.sqrt(kept)
 
     def _judge_noise(self, slot: int, expected: float) -> float:
         """The variance that the reading claims, and more if its source has been scattering more."""
@@ -176,19 +190,29 @@ class Fusion:
         excess = max(0, self._excess - ar.mul(belief.bias, belief.bias))  # the figure may carry it already
         if expected >= VAGUE:  # with nothing to weigh it against, it only passes to the figure
             excess = 0
-        excess *= _EXCESS_WEIGHT if slot == CAPACITY else _METHODS_EXCESS_WEIGHT
         limit = _OUTLIER if slot == CAPACITY else _METHODS_OUTLIER
-        noise = min(noise * belief.repeats + excess, MOST_VARIANCE)
-        expected += noise
-        surprise = max(-limit, min(limit, ar.div(miss, ar.sqrt(expected))))
+        noise = min(noise * belief.repeats + _EXCESS_WEIGHT * excess, MOST_VARIANCE)
+        sigmas = ar.div(miss, ar.sqrt(expected + noise))
+        surprise = max(-limit, min(limit, sigmas))
         belief.surprise += (surprise - belief.surprise) // (_SURPRISE_MEMORY * belief.repeats**2)
         # Until a count settles it, methods that are far apart mean a cell unlike the calibrated ones.
         self._discord = abs(miss) // _DISCORD if abs(surprise) == limit and not belief.last_count else 0
         square = ar.mul(miss, miss)
         knee = max(0, abs(belief.surprise) - _KNEE_SURPRISE)
         belief.covariance[CAPACITY] += ar.mul(knee, min(square, 4 * ONE)) // 2
+        if self._released >= noise:  # it is the figure that was a rough guess
+            return noise
         # An outlier counts as if it were at the limit.
-        return noise + max(0, ar.div(square, ar.mul(limit, limit)) - expected)
+        noise = max(noise, ar.div(square, ar.mul(limit, limit)) - expected)
+        return self._doubt_rise(belief, noise, sigmas) if slot != CAPACITY and miss > 0 else noise
+
+    def _doubt_rise(self, belief: Belief, noise: float, sigmas: float) -> float:
+        """Capacity seldom recovers, least of all beyond its latest count. Enough readings still prevail."""
+        ar = self._ar
+        unlikely = max(ONE, ar.div(sigmas, _LIKELY_RISE))
+        if 0 < belief.last_count < belief.means[CAPACITY]:
+            unlikely *= _BEYOND_COUNT
+        return ar.mul(noise, ar.mul(unlikely, unlikely))
 
     def _weigh_count(self, belief: Belief, expected: float) -> float:
         """Return the count's noise, or 0 for an outlier, which only loosens the figure for the next."""
@@ -207,6 +231,7 @@ class Fusion:
             belief.covariance[CAPACITY] += square // 9
             return 0
         belief.covariance[CAPACITY] += bias + max(0, square // 4 - expected)
+        self._ageing.learn_pace(belief, change)
         belief.since_count = 1
         belief.last_count = counted
         belief.bias = 0

@@ -8,7 +8,9 @@ from ..codes import ACCEPTED, CURRENT, NO_MODEL, OUT_OF_RANGE, TEMPERATURE
 from ..fixed import ONE
 from ..formats.tags import BENT_MODEL, NETWORK_MODEL, PROCESS_MODEL
 from ..formats.words import Words
+from ..least_squares import LeastSquares
 from ..records import Reading
+from ..sources import RELAXATION
 from ..units import HUGE, LEAST_CAPACITY, MISSING, MOST_CAPACITY, POINT, POINT_A_DEGREE
 
 TYPE_CHECKING = False
@@ -23,22 +25,24 @@ _LARGEST = 4 * ONE  # of a model's answer or its errors
 _LEAST_FEATURE = -16 * ONE
 _FURTHEST_MC = 5000  # beyond the temperatures that the profile gives
 _PULL_PARTS = 4
+_LEVER_PARTS = 4
+_SQUARINGS = 3  # of a ratio of sigmas, to give one of weights
 _INPUT_MISSING = -1
 
 
 class Models:
     """Call `choose`, then run `solver`: it turns the Reading's features into its figures."""
 
-    def __init__(self, blob: bytes, ar: "Any", reading: Reading) -> None:
+    def __init__(self, blob: bytes, ar: "Any", reading: Reading, squares: LeastSquares) -> None:
         self._ar = ar
         self._reading = reading
         self._words = Words(blob, 0)
-        self._inputs = ar.numbers(MOST_INPUTS)
-        self._units = ar.numbers(MOST_UNITS)
+        self._inputs, self._units = squares.columns[:2]  # borrowed: the method has finished with them
         self._widening = 0  # of sigma, for this event's conditions
         # Of the model being evaluated. The excess is its furthest input, in half-ranges.
         self._mean = self._deviation = self._excess = 0
-        # Of the answers so far.
+        # Of the answers so far. The surest weighs ONE.
+        self._least_sigma = 0
         self._weight: float = 0
         self._gain: float = 0
         self._evaluator = self._evaluate(ar)
@@ -53,6 +57,7 @@ class Models:
         while True:
             reason = self._check_conditions(ar)
             self._weight = self._gain = 0
+            self._least_sigma = HUGE
             reading.lever = words.read()
             for _ in range(0 if reason else words.read()):
                 yield True
@@ -60,7 +65,7 @@ class Models:
                 if words.read() <= reading.key <= words.read():
                     while next(self._evaluator):
                         yield True
-                    if self._excess > ONE and self._widening > 2 * POINT:
+                    if self._excess > ONE and self._widening > 2 * POINT + reading.doubt // 2:
                         # Odd conditions and odd input together are more likely another kind of cell.
                         reason = OUT_OF_RANGE
                         self._weight = 0
@@ -174,17 +179,21 @@ class Models:
         return ar.mul(total, total)
 
     def _blend(self, ar: "Any") -> None:
-        """Add this model's answer and errors to the running means, weighted by 1 / sigma**4."""
+        """Add this model's answer and errors to the running means, weighted by 1 / sigma**8."""
         reading = self._reading
         words = self._words
         mul = ar.mul
         capacity = max(0, min(self._mean, _LARGEST))
         extra = self._widening + self._deviation + mul(max(0, self._excess - ONE), words.read())
         sigma = words.read() + extra
-        weight = ar.div(3 * POINT, sigma)
-        weight = mul(weight, weight)
-        weight = max(1, mul(weight, weight))
-        self._weight = min(self._weight + weight, HUGE)
+        weight = ar.div(min(sigma, self._least_sigma), max(sigma, self._least_sigma))
+        for _ in range(_SQUARINGS):
+            weight = mul(weight, weight)
+        if sigma < self._least_sigma:
+            self._least_sigma = sigma
+            self._weight = mul(self._weight, weight)
+            weight = ONE
+        self._weight += weight
         share = ar.div(weight, self._weight)
         reading.capacity += mul(share, capacity - reading.capacity)
         reading.sigma += mul(share, sigma - reading.sigma)
@@ -201,5 +210,13 @@ class Models:
         reading.offset = min(ar.div(reading.offset, self._gain), _LARGEST)
         reading.noise = min(ar.div(reading.noise, self._gain), _LARGEST)
         reading.level = max(-_LARGEST, min(ar.div(reading.level, self._gain), _LARGEST))
-        reading.level += (reading.capacity - reading.level) // _PULL_PARTS
+        pull = reading.capacity - reading.level
+        reading.level += pull // _PULL_PARTS
+        if reading.per_cell:
+            # A model for each stretch of voltage. The weak ones are flat over much of life, where undoing
+            # their pull overshoots. A cell's offset is larger in them: wholly so for rests, which all read
+            # the same resistance. More than double comes of an odd event, and not of the cell.
+            reading.level += pull // _PULL_PARTS
+            parts = 1 if reading.source == RELAXATION else _LEVER_PARTS
+            reading.lever += max(0, min((reading.offset - reading.lever) // parts, reading.lever))
         return ACCEPTED

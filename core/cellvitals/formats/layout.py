@@ -72,7 +72,7 @@ SECTIONS = (
     (CELLS, "states", SAME_CELLS, (("volts_per_c", PER_RATED),)),
     (BELIEFS, "fusion.beliefs", SAME_LIMITS, (
         ("exposure", RATED), ("surprise", PLAIN), ("bias", RATED), ("repeats", PLAIN), ("last_count", RATED),
-        ("since_count", PLAIN),
+        ("since_count", PLAIN), ("fade", PLAIN),
     )),
     (MARKS, "cell.marks", SAME_LIMITS, (
         ("soc", PLAIN), ("charge_at", RATED), ("doubt_at", RATED), ("charge", RATED), ("doubt", RATED),
@@ -140,7 +140,9 @@ SECTIONS = (
         ("jitter", PLAIN), ("miss", PLAIN),
     )),
     (SCATTER, "fusion", SAME_PROFILE, (("scatter", PLAIN),)),
-    (TRIAL, "fusion.trial", SAME_PROFILE, (("left", PLAIN), ("barred", PLAIN))),
+    (TRIAL, "fusion.trial", SAME_PROFILE, (
+        ("left", PLAIN), ("barred", PLAIN), ("strange", PLAIN), ("largest", PLAIN),
+    )),
     (OWN_BINS, "own_incremental", SAME_PROFILE, (
         ("curves", SHORT), ("facts", PLAIN), ("current", PLAIN), ("temperature_mc", PLAIN),
     )),

@@ -38,6 +38,22 @@ class MethodEntry:
         return identity(sealed(blob[self._start : self._end]), self._end - self._start)
 
 
+def method_entries(blob: bytes) -> "list[MethodEntry]":
+    """Read again whenever they are wanted, as a running gauge has no room to keep them."""
+    entries = []
+    for tag, start, stop in sections(blob, PROFILE_SECTIONS_AT, get(blob, PROFILE_END_AT)):
+        if tag == METHOD_WORDS:
+            entries.append(MethodEntry(Words(blob, start), stop))
+    return entries
+
+
+def version_1_summary(blob: bytes) -> bytes:
+    for tag, start, stop in sections(blob, PROFILE_SECTIONS_AT, get(blob, PROFILE_END_AT)):
+        if tag == VERSION_1_SUMMARY:
+            return bytes(blob[start:stop])
+    return b""
+
+
 class Profile:
     """Charge is in rated capacities and current in C. A section that is absent leaves these defaults."""
 
@@ -48,9 +64,7 @@ class Profile:
         self.ocv_at = 0  # where the table lies in the blob, if it has one
         self.new_volts_per_c = self.resistance_from_mc = self.resistance_to_mc = 0
         self.prior_capacity = self.prior_sigma = self.fade_per_cycle = 0
-        self.methods: list[MethodEntry] = []
         self.fitted = False  # whether a method has models, and so needs no count to start from
-        self.version_1_summary = b""
         if len(blob) <= VERSION_AT or blob[:VERSION_AT] != PROFILE_MAGIC:
             raise ProfileError("not a cellvitals profile")
         if blob[VERSION_AT] > PROFILE_VERSION:
@@ -88,9 +102,6 @@ class Profile:
         elif tag == FUSION_WORDS:
             self.prior_capacity, self.prior_sigma, self.fade_per_cycle = words.read_to(end)[:3]
         elif tag == METHOD_WORDS:
-            self.methods.append(MethodEntry(words, end))
-            self.fitted = self.fitted or not self.methods[-1].name.startswith("own_")
+            self.fitted = not MethodEntry(words, end).name.startswith("own_") or self.fitted
         elif tag == CHEMISTRY_WORDS:
             self.chemistry = words.read_to(end)[0]
-        elif tag == VERSION_1_SUMMARY:
-            self.version_1_summary = bytes(words.blob[words.at : end])

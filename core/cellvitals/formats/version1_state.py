@@ -16,7 +16,7 @@ from ..sources import (
     TREND_ENTRY,
 )
 from .framing import SHORT_BYTES, VALUE_BYTES, Pen, get, put, section
-from .profile import Profile
+from .profile import Profile, version_1_summary
 from .record import CELLS_AT, SECTIONS_AT, SEQUENCE_AT, basis_of, blank_record, close_record
 from .tags import (
     BASIS,
@@ -154,7 +154,7 @@ def _cell_and_methods(values: _Values, cells: int, sources: "list[int]", bins: i
 
 
 def _whole(values: _Values, cells: int, profile: Profile, fingerprints: "dict[int, int]") -> "Sections":
-    summary = profile.version_1_summary
+    summary = version_1_summary(profile.blob)
     sources = [summary[at] for at in range(VALUE_BYTES, len(summary), 2)]
     bins = sum(summary[at + 1] for at in range(VALUE_BYTES, len(summary), 2))
     found = {BASIS: _packed(basis_of(profile))}
@@ -195,7 +195,7 @@ def upgraded_state(data: "Buffer", end: int, profile: Profile, fingerprints: "di
     cells = get(data, CELLS_AT)
     values = _Values(data, end)
     totals = values.take(5)
-    summary = profile.version_1_summary
+    summary = version_1_summary(profile.blob)
     if summary and get(summary, 0) == get(data, _IDENTITY_AT):
         found = _whole(values, cells, profile, fingerprints)
     else:

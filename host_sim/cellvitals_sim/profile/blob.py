@@ -49,6 +49,12 @@ def as_stored(value: float) -> int:
     return mantissa << shift
 
 
+def as_short_word(number: float) -> float:
+    """The nearest number that takes only two bytes."""
+    mantissa, shift = _rounded(number * NUMBER, _SHORT_BITS)
+    return (mantissa << shift) / NUMBER
+
+
 def _word(value: float, tolerance: float = 0.5) -> bytes:
     """Two bytes if those hold the value within the tolerance, else three."""
     mantissa, shift = _rounded(value, _SHORT_BITS)
@@ -127,7 +133,7 @@ def _version_1_summary(cell: dict[int, bytes], methods: list[_MethodWords], fusi
     if len(body) + _VERSION_1_HEAD.size > 0xFFFF:
         return b""  # version 1 could not hold it
     head = _VERSION_1_HEAD.pack(tags.PROFILE_MAGIC, 1, _VERSION_1_HEAD.size + len(body))
-    return core_profile.Profile(_sealed(head + body)).version_1_summary
+    return core_profile.version_1_summary(core_profile.Profile(_sealed(head + body)).blob)
 
 
 def pack(profile: ProfileFields) -> bytes:

@@ -8,7 +8,7 @@ from cellvitals import codes
 
 from ..profile import Method
 from ..samples import Floats
-from .models import answer
+from .models import CV_BLEND, answer
 from .scene import Scene
 from .trace import Answer, Event, Measurement
 
@@ -27,6 +27,8 @@ class Use(NamedTuple):
 
 
 class ReferenceMethod:
+    blend = CV_BLEND
+
     def __init__(self, scene: Scene, method: Method) -> None:
         self.scene, self.method, self.settings = scene, method, method.settings
 
@@ -46,10 +48,11 @@ class ReferenceMethod:
 
     def answer(self, event: Event, measurement: Measurement) -> Answer | int:
         """The estimate, or the reason for declining."""
-        found = answer(
-            self.method, with_conditions(event, measurement.features), measurement.key, event.doubt
-        )
-        return self.checked(event, found)
+        return self.checked(event, self.modelled(event, measurement))
+
+    def modelled(self, event: Event, measurement: Measurement) -> Answer | int:
+        features = with_conditions(event, measurement.features)
+        return answer(self.method, features, measurement.key, event.doubt, self.blend)
 
     def checked(self, event: Event, found: Answer | int) -> Answer | int:
         """A cell holds at least what it has just been seen to take in."""

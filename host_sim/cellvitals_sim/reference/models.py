@@ -1,5 +1,7 @@
 """The profile's models in float64."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import expit
 
@@ -11,6 +13,14 @@ from .trace import Answer
 
 FURTHEST_INPUT = 4.0
 _FURTHEST_IF_WIDENED = 1.0
+
+
+class Blend(NamedTuple):
+    pull: float  # the share of the models' pull towards the mean that the fusion is left with
+    shared: float  # the share of a weak model's further offset that goes with the method's own
+
+
+CV_BLEND = Blend(pull=0.25, shared=0)
 
 
 def standardise(model: Model, features: Floats) -> Floats:
@@ -55,8 +65,10 @@ def widening(conditions: Conditions, temperature_c: float, current: float) -> fl
     return float(0.01 * beyond + (ratio - 1) * conditions.sigma_per_ratio)
 
 
-def answer(method: Method, features: Floats, key: float, doubt: float = 0.0) -> Answer | int:
-    """All models that suit the event, weighted by the inverse fourth power of their sigma."""
+def answer(
+    method: Method, features: Floats, key: float, doubt: float = 0.0, blend: Blend = CV_BLEND
+) -> Answer | int:
+    """All models that suit the event, weighted by the inverse eighth power of their sigma."""
     widen = widening(method.conditions, features[0] * 100, features[1])
     if isinstance(widen, int):
         return widen
@@ -68,7 +80,7 @@ def answer(method: Method, features: Floats, key: float, doubt: float = 0.0) -> 
             continue
         inputs = standardise(model, features[None])
         furthest = np.abs(inputs).max()
-        if furthest > _FURTHEST_IF_WIDENED and widen > 0.02:
+        if furthest > _FURTHEST_IF_WIDENED and widen > 0.02 + doubt / 2:
             return codes.OUT_OF_RANGE
         if furthest > FURTHEST_INPUT:
             reason = codes.OUT_OF_RANGE
@@ -89,9 +101,11 @@ def answer(method: Method, features: Floats, key: float, doubt: float = 0.0) -> 
             )
     if not answers:
         return reason
-    weights = np.array(answers)[:, 1] ** -4.0
+    weights = np.array(answers)[:, 1] ** -8.0
     capacity, sigma, offset, noise, level, gain = np.average(answers, axis=0, weights=weights).tolist()
     if not 0.1 < capacity < 1.6:
         return codes.OUT_OF_RANGE
-    level = 0.75 * level / gain + 0.25 * capacity
-    return Answer(capacity, sigma, offset / gain, noise / gain, level, method.offset_sigma)
+    level = (1 - blend.pull) * level / gain + blend.pull * capacity
+    further = blend.shared * (offset / gain - method.offset_sigma)
+    lever = method.offset_sigma + float(np.clip(further, 0, method.offset_sigma))
+    return Answer(capacity, sigma, offset / gain, noise / gain, level, lever)

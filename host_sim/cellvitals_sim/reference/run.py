@@ -90,7 +90,9 @@ class Pass:
         return self._filters[cell].figure(self._exposure(row))
 
     def _blank_filter(self) -> Filter:
-        return Filter(self._profile.cell, [module.GROUP for module in self._modules], self._scatter)
+        return Filter(
+            self._profile.cell, [module.GROUP for module in self._modules], self._scatter, self._trial
+        )
 
     def _exposure(self, row: int) -> float:
         return float(self._trace.exposure[row]) + self.model.calendar_cycles
@@ -131,15 +133,26 @@ class Pass:
         since = self._filters[event.cell or 0].since_count(self._exposure(event.row))
         unwatched = self.model.fits[event.cell or 0].learnt.is_unwatched(self._exposure(event.row))
         use = Use(figure.capacity if figure else 0, since, unwatched)
-        outcome = measurement.reason or method.compare(event, measurement, use)
+        was_barred = self._trial.is_barred(self._exposure(event.row))
         if method.method.models and not measurement.reason and np.isinf(since) and module.GROUP != REST_GROUP:
-            outcome = self._put_on_trial(event, outcome, figure is None)
+            modelled = method.modelled(event, measurement)
+            outcome = self._put_on_trial(event, module.SOURCE, modelled, figure is None)
+        else:
+            outcome = measurement.reason or method.compare(event, measurement, use)
+        unlike = self._filters[event.cell or 0].is_unlike_type(self._exposure(event.row))
+        if isinstance(outcome, Answer) and method.method.models and unlike:
+            outcome = codes.OUT_OF_RANGE
         features = _named(module.FEATURES, with_conditions(event, measurement.features))
         self._report(event.row, event.cell, module.SOURCE, outcome, features)
         if isinstance(outcome, Answer):
             for cell in range(self._trace.cells) if event.cell is None else [event.cell]:
                 self._filters[cell].observe(self._exposure(event.row), slot, outcome)
                 self._report_fused(event.row, cell)
+        elif not was_barred and self._trial.is_barred(self._exposure(event.row)):
+            for cell in range(self._trace.cells):
+                self._filters[cell].discredit()
+                if self.figure(cell, event.row):
+                    self._report_fused(event.row, cell)
 
     def _take_vote(self, event: Event, slot: int) -> None:
         name, pupil = self._pupils[slot - len(self._methods) - 1]
@@ -154,13 +167,14 @@ class Pass:
                 self._filters[0].observe(exposure, None, outcome)
                 self._report_fused(event.row, 0)
 
-    def _put_on_trial(self, event: Event, outcome: Answer | int, blank: bool) -> Answer | int:
-        exposure = self._exposure(event.row)
-        outcome, failed = self._trial.judge(outcome, exposure, blank, event.cell or 0)
-        for cell in range(self._trace.cells if failed else 0):
-            if np.isinf(self._filters[cell].since_count(exposure)):
-                self._filters[cell] = self._blank_filter()
-                self._feed_back(cell, event.row)
+    def _put_on_trial(self, event: Event, source: str, outcome: Answer | int, blank: bool) -> Answer | int:
+        trial, exposure = self._trial, self._exposure(event.row)
+        if trial.contradicts(outcome, exposure, self._trace.taken[self._trace.span_at(event.row)]):
+            outcome = codes.OUT_OF_RANGE
+        if outcome == codes.OUT_OF_RANGE:
+            trial.note_strange(exposure, blank, adds_up=source != "cv_decay")
+        elif isinstance(outcome, Answer) and blank and not event.cell:
+            trial.note_first_answer(exposure)
         return outcome
 
     def _take_count(self, event: Event) -> None:

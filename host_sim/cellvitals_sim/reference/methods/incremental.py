@@ -10,6 +10,7 @@ from ...catalogue import NUMBER, Setting
 from ...samples import Floats
 from ..blocks import BLOCK_S
 from ..method import CC_GROUP, ReferenceMethod
+from ..models import Blend
 from ..trace import Event, Measurement
 
 MOST_BINS = 32
@@ -27,7 +28,7 @@ FEATURES = tuple(f"bin_{index + 1}" for index in range(MOST_BINS))
 
 FROM_EMPTY_S = 120.0
 _SHORTEST_BLOCKS = 6
-_TRANSIENT_DOUBT = 0.01
+_TRANSIENT_DOUBT = 0.02
 
 
 @dataclass
@@ -50,6 +51,8 @@ class Stretch:
 
 
 class Reference(ReferenceMethod):
+    blend = Blend(pull=0.5, shared=0.25)
+
     @property
     def edges_v(self) -> Floats:
         return self.settings["first_v"] + self.settings["width_v"] * np.arange(self.settings["bins"] + 1)

@@ -9,6 +9,7 @@ from ...samples import Floats
 from ..blocks import BLOCK_S, STUCK
 from ..counted import RESTED_S, soc_from_ocv
 from ..method import REST_GROUP, ReferenceMethod
+from ..models import Blend
 from ..trace import Event, Measurement
 
 SOURCE = "relaxation"
@@ -56,6 +57,8 @@ def coefficients(crossed_s: Floats, interval_v: float, over_v: float) -> tuple[F
 
 
 class Reference(ReferenceMethod):
+    blend = Blend(pull=0.5, shared=1)
+
     def events(self) -> list[Event]:
         trace = self.scene.trace
         rows = trace.rows

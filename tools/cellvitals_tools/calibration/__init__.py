@@ -14,7 +14,7 @@ from .methods import RECIPES
 
 __all__ = ["KnownCell", "fit_profile", "known_cell"]
 
-_LARGEST_BLOB = 3300  # bytes: what the board's heap budget leaves
+_LARGEST_BLOB = 2880  # bytes: what the board's heap budget leaves
 _DIGITS = 7  # more than the board keeps, and few enough to hide a library's last bits
 
 

@@ -53,7 +53,7 @@ class Examples:
 
 
 def collect(cells: list[KnownCell], methods: list[ReferenceMethod], vary: Vary) -> Examples:
-    """From three standard normal numbers, `vary` makes the event as a slightly different cell gives it."""
+    """From five standard normal numbers, `vary` makes the event as a slightly different cell gives it."""
     labelled = []
     for index, (cell, method) in enumerate(zip(cells, methods, strict=True)):
         events = method.events()
@@ -62,11 +62,11 @@ def collect(cells: list[KnownCell], methods: list[ReferenceMethod], vary: Vary) 
             capacity = cell.capacity_at(events[at].row)
             if np.isfinite(capacity):
                 labelled.append((index, events[at], capacity))
-    random, third = np.random.default_rng(0), np.random.default_rng(1)
+    random, further = np.random.default_rng(0), np.random.default_rng(1)
     pairs = min(8, -(-_VARIED_ROWS // (2 * max(1, len(labelled)))))
     rows = []
     for number, (index, event, capacity) in enumerate(labelled):
-        draws = np.c_[random.standard_normal((pairs, 2)), third.standard_normal(pairs)]
+        draws = np.c_[random.standard_normal((pairs, 2)), further.standard_normal((pairs, 3))]
         for copy, varied in enumerate([event] + [vary(event, draw) for draw in np.r_[draws, -draws]]):
             measurement = methods[index].measure(varied, capacity)
             if not measurement.reason:

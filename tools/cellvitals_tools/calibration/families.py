@@ -24,8 +24,8 @@ from cellvitals_sim.samples import Floats
 
 RIDGE = 0.005  # penalties, for each training row
 DECAY = 2e-4
-SUPPORT_VECTORS = 10
-INDUCING_POINTS = 6
+SUPPORT_VECTORS = 7
+INDUCING_POINTS = 5
 _TARGET_SCALE = 10.0  # the libraries' default tolerances suit targets near one
 _CLUSTERED_ROWS = 400
 
@@ -58,7 +58,7 @@ def bent(inputs: Floats, capacity: Floats) -> Fit:
         (Ridge(alpha=RIDGE * len(capacity) / 4).fit(design(inputs, joint), capacity), joint)
         for joint in np.percentile(inputs[:, 0], [30, 50, 70])
     ]
-    ridge, joint = max(fits, key=lambda fit: fit[0].score(design(inputs, fit[1]), capacity))
+    ridge, joint = min(fits, key=lambda fit: np.sum((fit[0].predict(design(inputs, fit[1])) - capacity) ** 2))
     curve = ridge.coef_[-1]
     parts = {
         "kind": "bent",

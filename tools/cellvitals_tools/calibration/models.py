@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellvitals_sim.profile import Errors, Input, Model
+from cellvitals_sim.profile.blob import as_short_word
 from cellvitals_sim.reference.models import FURTHEST_INPUT
 from cellvitals_sim.samples import Floats, Ints
 
@@ -13,11 +14,12 @@ from .families import Family, Fit
 
 FEWEST_EVENTS = 6
 _FOLDS = 3
+_LEAST_GAIN = 0.05
 _CONFOUNDED_CAUTION = 1.5
 _STRETCHES_OF_LIFE = 9
 CELL_OFFSET = 0.015  # no two cells share a calibration better than this
 SCATTER = 0.3  # of how far leaving a cell out moves the answers
-NOISE_SCALE = 1.2  # field charges vary more than a laboratory's
+NOISE_SHARE = 0.7  # the rest is the references' own jitter; the fusion adds whatever more it sees
 NOISE_FLOOR = 0.004
 EXTRAPOLATION = 0.8  # offsets for each half-range beyond the calibrated input
 RANGE_FLOOR = 0.01  # of an input's size: the least half-range, for one that never varied
@@ -63,7 +65,8 @@ class Trial:
 def _range(sums: Floats, examples: Examples) -> tuple[Floats, Floats]:
     low, high = np.percentile(sums, [1, 99], axis=0)
     centre = (high + low) / 2
-    return np.round(centre, 6), np.round(np.maximum((high - low) / 2, RANGE_FLOOR * np.abs(centre) + 1e-4), 6)
+    width = np.maximum((high - low) / 2, RANGE_FLOOR * np.abs(centre) + 1e-4)
+    return np.array([*map(as_short_word, centre)]), np.array([*map(as_short_word, width)])
 
 
 def _within_reach(examples: Examples, inputs: list[tuple[int, int]]) -> Examples:
@@ -138,19 +141,20 @@ def _tracking(predicted: Floats, truth: Floats, cell_rank: Ints) -> float:
 def _errors(examples: Examples, predicted: Floats, scatter: float, caution: float) -> Errors:
     truth, measured = examples.capacity, examples.copy == 0
     spread = max(truth.var(), 1e-4)
-    gain = float(np.clip(np.mean((predicted - predicted.mean()) * (truth - truth.mean())) / spread, 0.05, 1))
-    intercept = truth.mean() * (1 - gain)
+    gain = float(np.clip(np.mean((predicted - predicted.mean()) * (truth - truth.mean())) / spread, 0, 1))
+    gain = max(_LEAST_GAIN, as_short_word(gain))
+    intercept = as_short_word(truth.mean() * (1 - gain))
     missed = predicted - intercept - gain * truth
     # What changes from one event of a cell to its next averages out; the rest does not.
     changes = np.diff(missed[measured])[np.diff(examples.cell[measured]) == 0]
     noise = np.sqrt(np.mean(changes**2) / 2) if len(changes) else 0.0
     offset = caution * np.sqrt(max(np.mean(missed**2) - noise**2, 0) + scatter**2 + CELL_OFFSET**2)
-    noise = caution * NOISE_SCALE * np.hypot(noise, NOISE_FLOOR)
+    noise = caution * np.hypot(noise, NOISE_FLOOR)
     sigma = np.sqrt((1 - gain) ** 2 * (spread + 0.03**2) + offset**2 + noise**2)
     return Errors(
         sigma=min(sigma, 2),
         offset=min(offset, 2),
-        noise=min(noise, 2),
+        noise=min(NOISE_SHARE * noise, 2),
         intercept=intercept,
         gain=gain,
         extrapolation=min(EXTRAPOLATION * offset, 2),

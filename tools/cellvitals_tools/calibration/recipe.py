@@ -20,7 +20,10 @@ FIRST_FEATURE = 2  # after temperature and current
 CV_STRETCH = 0.02  # how much longer or shorter another cell's CV runs, as a standard deviation
 SHAPE_CAUTION = 2.0  # for methods that assume a curve's shape, which differs between cells
 CV_CURRENT_SPREAD = 0.015  # likewise, of the current that a shunt and a charger give
+TOP_SPREAD = 0.07  # likewise, of the charge that a volt holds near full, by the electrodes' balance
+SHAPE_SPREAD = 0.02  # likewise, of the tail's length against the start's
 KNEE_SPREAD = 0.03  # likewise, of the voltage's slope as CC ends
+_MIDDLE_OF_CV_S = 600
 _TRACKING = 0.7
 _SKILL = 0.85  # of the error of a constant guess
 _WIDE_TEMPERATURE = 0.12  # in hundreds of °C
@@ -54,16 +57,17 @@ class Recipe:
         raise NotImplementedError
 
     def vary(self, event: Event, draws: Floats) -> Event:
-        """The event as a slightly different cell would give it; by default, a CV of another length."""
+        """The event as a slightly different cell would give it; by default, another CV."""
         curve = event.data
-        factor = np.exp(CV_STRETCH * draws[0])
-        resistance = curve.resistance * np.exp(0.08 * draws[1])
+        top = TOP_SPREAD * draws[3]  # a CV lasts as much longer as the end of CC is flatter
+        lateness = np.clip(np.log(curve.time_s / _MIDDLE_OF_CV_S), -1.5, 1.5)
+        longer = np.exp(CV_STRETCH * draws[0] + top + SHAPE_SPREAD * draws[4] * lateness)
         varied = replace(
             curve,
-            time_s=curve.time_s * factor,
-            charge=curve.charge * factor * (1 + CV_CURRENT_SPREAD * draws[2]),
-            resistance=resistance,
-            knee_slope=curve.knee_slope * np.exp(KNEE_SPREAD * draws[1]),
+            time_s=np.cumsum(np.diff(curve.time_s, prepend=0) * longer),
+            charge=np.cumsum(np.diff(curve.charge, prepend=0) * longer) * (1 + CV_CURRENT_SPREAD * draws[2]),
+            resistance=curve.resistance * np.exp(0.08 * draws[1]),
+            knee_slope=curve.knee_slope * np.exp(KNEE_SPREAD * draws[1] - top),
         )
         return replace(event, data=varied)
 

@@ -1,5 +1,6 @@
-"""Maps a time constant, or the conductance, to capacity, by a line or a quadratic joined to a line."""
+"""Maps time constants to capacity, by a line or a quadratic joined to a line."""
 
+from cellvitals_sim.reference.methods.cv_decay import STAGES
 from cellvitals_sim.reference.scene import SLOT_EDGES_S
 
 from ..examples import Examples
@@ -7,26 +8,35 @@ from ..families import BENT, LINE
 from ..models import Candidate, Trial
 from ..recipe import SHAPE_CAUTION, Recipe
 
+_STAGES_CAUTION = 1.15  # they assume no shape
+
 
 class CvDecay(Recipe):
     name = "cv_decay"
     families = LINE | BENT
+    most_bytes = 330
 
     def settings(self) -> dict[str, float]:
         return {"horizon_s": SLOT_EDGES_S[-1]}
 
     def candidates(self, examples: Examples) -> list[Candidate]:
         # A curve that stops early gives other time constants, so how far it had tapered is an input.
-        inputs = [(name, "end_share") for name in ("tau_fast_h", "tau_slow_h", "tau_mean_h")]
-        return [
-            Candidate(names[0], list(map(self.feature, names)), caution=SHAPE_CAUTION)
-            for names in [*inputs, ("conductance",)]
+        parted = [
+            Candidate(name, [self.feature(name), self.feature("end_share")], caution=SHAPE_CAUTION)
+            for name in ("tau_fast_h", "tau_slow_h", "tau_mean_h")
         ]
+        staged = [
+            Candidate(
+                f"{count} stages",
+                list(map(self.feature, [*STAGES[:count], "ln_knee_slope"])),
+                caution=_STAGES_CAUTION,
+            )
+            for count in range(2, len(STAGES) + 1)
+        ]
+        return parted + staged
 
     def select(self, trials: list[Trial]) -> list[Trial]:
-        """The best, and beside it the conductance, which answers where a curve does not split in two."""
-        best = min(trials, key=lambda trial: trial.errors.sigma)
-        return [
-            best,
-            *(each for each in trials if each.candidate.label == "conductance" and each is not best),
-        ]
+        """Those on stages, which need no split in two, and the best on two parts if it ranks with them."""
+        ranked = sorted(trials, key=lambda trial: trial.errors.sigma)
+        parted = [each for each in ranked[: len(STAGES) - 1] if each.candidate.label.startswith("tau_")]
+        return [each for each in ranked if not each.candidate.label.startswith("tau_")] + parted[:1]

@@ -19,7 +19,7 @@ WIDTHS = (1, 2, 3, 4)
 class CvEarly(Recipe):
     name = "cv_early"
     families = PROCESS
-    most_bytes = 750
+    most_bytes = 540
     needs_skill = False
 
     def settings(self) -> dict[str, float]:

@@ -323,13 +323,13 @@ class SwingFit:
         # Fitted methods read a partial leg better, and the own curve may only be echoing an old capacity.
         if known and self._profile.fitted and swing.unseen > _NEARLY_WHOLE:
             swing.sigma = hypot(self._ar, swing.sigma, swing.capacity - state.capacity)
-        counted = known and state.since_count
+        has_methods = self._profile.fitted or (known and state.since_count and not self._kind.flat)
         agrees = known and abs(swing.capacity - state.capacity) < 2 * (swing.sigma + state.sigma)
         if known and self._just_counted() and self._count_holds():
             swing.reason = ALREADY_COUNTED
         elif swing.capacity > _LARGEST:
             swing.reason = OUT_OF_RANGE
-        elif self._leg.direction > 0 and self._leg.pairs < 2 and (self._profile.fitted or counted):
+        elif self._leg.direction > 0 and self._leg.pairs < 2 and has_methods:
             swing.reason = TOO_UNCERTAIN  # a lone charge leans on the rating, and the methods read it better
         elif swing.sigma > _WORST_SIGMA or (agrees and swing.sigma > state.sigma * 3 // 2):
             cold = self._climate.colder_mc(swing.temperature_mc) > 2 * _HARMLESS_MC

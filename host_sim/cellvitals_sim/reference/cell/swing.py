@@ -167,7 +167,8 @@ class SwingFit:
             return codes.ALREADY_COUNTED
         if swing.capacity > _LARGEST:
             return codes.OUT_OF_RANGE
-        if leg.direction > 0 and not leg.paired and (fitted or (figure and np.isfinite(since_count))):
+        has_methods = fitted or (figure and np.isfinite(since_count) and not self.kind.flat)
+        if leg.direction > 0 and not leg.paired and has_methods:
             return codes.TOO_UNCERTAIN
         adds_nothing = (
             figure

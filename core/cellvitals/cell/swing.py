@@ -252,7 +252,7 @@ class SwingFit:
         self._family_sigma = sigma
         state = self._states[swing.cell]
         outgrown = scan.capacity > max(_OVERSIZE, state.capacity + 2 * state.sigma)
-        if outgrown and state.capacity and not state.since_count:
+        if outgrown and state.capacity and not state.since_count and self._leg.direction < 0:
             swing.swapped = True  # what shorter legs gave was mostly the rating, and that is wrong
             swing.sigma = swing.capacity = swing.own_share = 0
         if swing.sigma:

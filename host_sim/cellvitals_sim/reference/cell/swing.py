@@ -111,7 +111,7 @@ class SwingFit:
         of_unseen = fit.unseen * (0.6 if kind.strange else 0.06)
         sigma = _in_quadrature(fit.sigma, of_unseen, 0.012, common)
         outgrown = figure and fit.capacity > max(_UNDERRATED.capacity, figure.capacity + 2 * figure.sigma)
-        if outgrown and np.isinf(since_count):
+        if outgrown and np.isinf(since_count) and leg.direction < 0:
             swing.swapped, swing.own_share, own_sigma = True, 0.0, 0.0  # the figure leant on a wrong rating
         if own_sigma:
             swing.own_share = 1 - 1 / (1 + min(sigma / swing.sigma, 3) ** 4)

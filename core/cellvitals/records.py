@@ -15,6 +15,9 @@ TEMPERATURE_FEATURE = 0  # in hundreds of °C
 CURRENT_FEATURE = 1
 OWN_FEATURES = 2
 MOST_FEATURES = 34
+# Why a swing may start a cell's figure afresh.
+WRONG_RATING = 1
+OTHER_CELL = 2  # and then all that was known of it goes
 _COLDEST_MC = -60000
 _HOTTEST_MC = 120000
 _MILD_MC = 20000
@@ -132,7 +135,7 @@ class Swing:
         self.cell = self.seen = 0
         self.reason = ACCEPTED
         self.temperature_mc = MISSING
-        self.swapped = False  # whether this is evidently another cell than before
+        self.afresh = 0  # or why the figure so far is void
         self.capacity: float = 0
         self.sigma: float = 0
         self.unseen: float = 0
@@ -180,7 +183,7 @@ class Reading:
     def clear(self, cell: int) -> None:
         self.cell = cell
         self.reason = ACCEPTED
-        self.afresh = False  # whether all that was known is of another cell
+        self.afresh = 0  # as in a Swing
         self.quiet = False  # whether it was solved only for the indicators, and is no event
         self.clue: float = 0  # a conductance, from which an uncalibrated method learns its own line
         self.key = 0  # chooses among the method's models

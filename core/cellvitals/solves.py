@@ -6,6 +6,7 @@ from .estimation.models import Models
 from .figures import Figures
 from .formats.profile import method_entries
 from .methods.method import Inputs, Method
+from .records import OTHER_CELL, Reading
 from .sensing.totals import Totals
 from .sources import SWING
 from .units import UNKNOWN
@@ -15,7 +16,6 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
 
     from .estimation.tutor import Tutor
-    from .records import Reading
 
 
 class Solves:
@@ -107,10 +107,11 @@ class Solves:
         reading = self._reading
         if not reading.reason or reading.reason == TEMPERATURE:
             self.too_cold_or_hot = reading.reason == TEMPERATURE
-        if reading.afresh:
+        if reading.afresh == OTHER_CELL:
             self._ledger.forget(reading.cell)
             for method in self._methods:
                 method.forget()
+        if reading.afresh:
             self._fusion.beliefs[reading.cell].forget()
             self._fusion.rank()
             self._figures.state_of(reading.cell)

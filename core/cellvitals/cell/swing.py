@@ -6,7 +6,7 @@ better. Whenever they do, or a count has just given the capacity, the cell's own
 
 from ..codes import ACCEPTED, ALREADY_COUNTED, NO_FIT, NO_LANDMARK, OUT_OF_RANGE, TEMPERATURE, TOO_UNCERTAIN
 from ..fixed import ONE
-from ..records import CellState, Climate, Swing
+from ..records import OTHER_CELL, WRONG_RATING, CellState, Climate, Swing
 from ..units import MISSING, POINT
 from .circuit import Circuit
 from .curve import COARSER, DEPTH_SHIFT, WHOLE
@@ -140,8 +140,8 @@ class SwingFit:
             state.capacity
             and leg.span - 2 * leg.doubt[cell] > state.capacity + 3 * state.sigma + _BEYOND_DOUBT
         )
-        swing.swapped = bool(overfull or (fell and self.interrupted))
-        if swing.swapped:
+        swing.afresh = OTHER_CELL if overfull or (fell and self.interrupted) else 0
+        if swing.afresh:
             self._learnt.forget(cell)
             self._circuit.warm[cell] = 0
         if self._kind.flat and leg.below_full[cell] == MISSING:
@@ -253,7 +253,7 @@ class SwingFit:
         state = self._states[swing.cell]
         outgrown = scan.capacity > max(_OVERSIZE, state.capacity + 2 * state.sigma)
         if outgrown and state.capacity and not state.since_count and self._leg.direction < 0:
-            swing.swapped = True  # what shorter legs gave was mostly the rating, and that is wrong
+            swing.afresh = swing.afresh or WRONG_RATING  # shorter legs gave mostly the rating
             swing.sigma = swing.capacity = swing.own_share = 0
         if swing.sigma:
             ratio = min(ar.div(sigma, swing.sigma), 3 * ONE)
@@ -284,7 +284,7 @@ class SwingFit:
         swing = self._swing
         state = self._states[swing.cell]
         first = state.since_count and not self._learnt.capacity[swing.cell]
-        if self._family_sigma and not swing.swapped and (first or self._just_counted()):
+        if self._family_sigma and not swing.afresh and (first or self._just_counted()):
             # A leg that shows less of the curve than is known already would only spoil it.
             shows_more = swing.unseen < self._learnt.unseen[swing.cell] + 5 * POINT
             if self._count_holds() and (first or shows_more or self._lesson):
@@ -319,7 +319,7 @@ class SwingFit:
         if learnt.capacity[cell]:
             worn = abs(learnt.capacity[cell] - int(swing.capacity))
             learnt.curve_doubt[cell] = min(POINT + learnt.sigma[cell] // 2 + worn // 2, ONE // 4) >> COARSER
-        known = state.capacity and not swing.swapped
+        known = state.capacity and not swing.afresh
         # Fitted methods read a partial leg better, and the own curve may only be echoing an old capacity.
         if known and self._profile.fitted and swing.unseen > _NEARLY_WHOLE:
             swing.sigma = hypot(self._ar, swing.sigma, swing.capacity - state.capacity)

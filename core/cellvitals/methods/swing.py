@@ -41,7 +41,7 @@ class SwingMethod(Method):
         self.temperature_mc = swing.temperature_mc
         self.begin(swing.cell)
         reading.reason = swing.reason
-        reading.afresh = swing.swapped
+        reading.afresh = swing.afresh
         reading.capacity = reading.level = swing.capacity
         # Nearly all of its error is the curve's, which the next swing will repeat.
         reading.sigma = reading.offset = swing.sigma

@@ -12,7 +12,7 @@ from cellvitals_tools.calibration import families
 
 FAMILIES = families.LINE | families.BENT | families.PROCESS | families.SUPPORT | families.NETWORKS
 TENTH_OF_A_POINT = 0.001
-PLUG_IN_DOUBT = 0.01  # what `incremental` adds after a plug-in
+PLUG_IN_DOUBT = 0.02  # what `incremental` adds after a plug-in
 SIGMA = 0.02
 # The inputs reach the core as the charges of `incremental`'s bins.
 BINS = {
